@@ -1,0 +1,1 @@
+"""Readers for data files as people save them."""

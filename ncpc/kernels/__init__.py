@@ -1,0 +1,1 @@
+"""Evaluation of a program: F and its Jacobian, in NumPy or native code."""

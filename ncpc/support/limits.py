@@ -1,0 +1,54 @@
+"""Limits on input, checked before the memory is taken."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ncpc.support.errors import ModelError, Place, did_you_mean
+
+# name: (default, unit). These can be raised.
+LIMITS = {
+    "model_size": (8_000_000, "bytes"),
+    "data_size": (256_000_000, "bytes"),
+    "set_size": (10_000_000, "elements"),
+    "expansion": (50_000_000, "terms"),
+}
+# These cannot: the first is Python's stack, the others keep exact arithmetic quick.
+NESTING = 100
+DIGITS = 400
+EXPONENT = 400
+
+_raised: ContextVar[Mapping[str, int] | None] = ContextVar("limits", default=None)
+
+
+def limit(name: str) -> int:
+    return (_raised.get() or {}).get(name, LIMITS[name][0])
+
+
+def check_limit(name: str, amount: float, what: str, place: Place | None = None) -> None:
+    """Refuse `what` if `amount` is past the limit of this name."""
+    if amount > limit(name):
+        shown = f"{int(amount):,}" if amount < 1e18 else "more than 1e18"
+        raise ModelError(
+            f"{what} needs {shown} {LIMITS[name][1]}, past the {name} limit of {limit(name):,}",
+            place,
+            f"if that is meant, raise it: --limit {name}=N, or limits={{'{name}': N}} in Python",
+        )
+
+
+@contextmanager
+def limits_set(values: Mapping[str, float] | None) -> Iterator[None]:
+    """Change some limits for the length of a block."""
+    changed = dict(_raised.get() or {})
+    for name, value in (values or {}).items():
+        if name not in LIMITS:
+            hint = did_you_mean(str(name), LIMITS) or f"the limits are {', '.join(LIMITS)}"
+            raise ModelError(f"there is no limit named '{name}'", hint=hint)
+        if not isinstance(value, int | float) or not 1 <= value < 2**62:
+            raise ModelError(f"the {name} limit must be a positive number, not {value!r}")
+        changed[name] = int(value)
+    token = _raised.set(changed)
+    try:
+        yield
+    finally:
+        _raised.reset(token)

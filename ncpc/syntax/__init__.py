@@ -1,0 +1,1 @@
+"""From .ncp text to a checked syntax tree."""

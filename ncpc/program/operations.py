@@ -57,8 +57,6 @@ OPERATIONS = {
     "abs": Operation(np.abs, lambda y, x: [np.where(x >= 0, 1.0, -1.0)]),
     "min": Operation(np.minimum, lambda y, a, b: [1.0 * (a <= b), 1.0 * (a > b)]),
     "max": Operation(np.maximum, lambda y, a, b: [1.0 * (a >= b), 1.0 * (a < b)]),
-    # On data only. The language's ceil, // and % are written with it.
-    "floor": Operation(np.floor, lambda y, x: [0.0]),
 }
 
 # The functions of one argument that may be applied to variables.

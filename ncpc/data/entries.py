@@ -1,0 +1,24 @@
+"""Data as a reader finds it, before it is matched with a domain."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ncpc.support.arrays import Ints
+from ncpc.support.errors import Place
+from ncpc.support.numbers import Numbers
+
+
+class Keyed(NamedTuple):
+    """Numbers by labels: one list of labels for each subscript. `place` takes an entry and a subscript."""
+
+    labels: list[list[int | str]]
+    numbers: Numbers
+    place: Callable[[int, int], Place | None]
+
+
+class Positional(NamedTuple):
+    """Numbers by position, row-major. If it is sparse, `positions` lists its entries and the rest are 0."""
+
+    shape: tuple[int, ...]
+    numbers: Numbers
+    positions: Ints | None = None

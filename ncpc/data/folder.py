@@ -1,0 +1,29 @@
+"""The data files of one model."""
+
+import os
+from collections.abc import Sequence
+
+from ncpc.data.entries import Positional
+from ncpc.data.matrices import read_matrix
+from ncpc.data.tables import Table
+from ncpc.support.errors import Place
+from ncpc.support.files import read_file
+
+
+class Folder:
+    """Reads files beside a model. `contents` keeps each as first read, so a model never sees two versions."""
+
+    def __init__(self, path: str, contents: dict[str, bytes]) -> None:
+        self.path, self.contents = path, contents
+
+    def _read(self, name: str, place: Place) -> bytes:
+        name = name.replace("\\", "/")
+        if name not in self.contents:
+            self.contents[name] = read_file(os.path.join(self.path, name), "data_size", place)
+        return self.contents[name]
+
+    def table(self, name: str, columns: Sequence[str], place: Place) -> Table:
+        return Table(self._read(name, place), name, columns)
+
+    def matrix(self, name: str, place: Place) -> Positional:
+        return read_matrix(self._read(name, place), name)

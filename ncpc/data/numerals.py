@@ -1,0 +1,82 @@
+"""Numbers as spreadsheets write them. A column has one decimal mark, and doubt is an error."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from ncpc.support.errors import ModelError, Place
+from ncpc.support.numbers import check_decimal
+
+_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+# 1,234 or 1.234: a fraction in one country and thousands in another
+_TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_OTHER = {".": ",", ",": "."}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{other} '’])[0-9]{{3}}(\1[0-9]{{3}})*([{mark}][0-9]*)?")
+    for mark, other in _OTHER.items()
+}
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+
+
+def _reading(cell: str, mark: str) -> str | None:
+    """The plain numeral that a cell is, if `mark` is the decimal mark."""
+    if grouped := _GROUPED[mark].fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    if _OTHER[mark] in cell:
+        return None
+    cell = cell.replace(",", ".")
+    return cell if _PLAIN.fullmatch(cell) or _INFINITE.fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    return any(_reading(cell.translate(_SPELLINGS), mark) for mark in _OTHER)
+
+
+def _marks_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read in one way only."""
+    shown = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark in _OTHER if _reading(cell, mark)]
+            if len(marks) == 1:
+                shown.add(marks[0])
+    return shown
+
+
+def read_numerals(
+    cells: Sequence[str], delimiter: str, place: Callable[[int], Place], neighbours: Iterable[str] = ()
+) -> list[str]:
+    """Plain numerals for some cells. `neighbours`, the rest of the file, may settle the decimal mark."""
+    if delimiter != ";" and all(len(cell) < 30 and _PLAIN.fullmatch(cell) for cell in cells):
+        numerals = list(cells)
+    else:
+        cells = [cell.translate(_SPELLINGS) for cell in cells]
+        shown = _marks_shown(cells) or _marks_shown(neighbours)
+        mark = next(iter(shown)) if len(shown) == 1 else "," if delimiter == ";" else "."
+        # A lone 1.234 is taken for thousands only where the delimiter and other cells agree on that.
+        thousands = shown == {"."} and delimiter == ","
+        thousands = thousands or any(mark in cell and _OTHER[mark] in cell for cell in cells)
+        numerals = []
+        for position, cell in enumerate(cells):
+            numeral = _reading(cell, mark)
+            if numeral is None or (_OTHER[mark] in cell and not thousands and _TWO_READINGS.fullmatch(cell)):
+                raise _unreadable(cell, mark, place(position))
+            numerals.append(numeral)
+    for position, numeral in enumerate(numerals):
+        if (len(numeral) > 30 or "e" in numeral or "E" in numeral) and not _INFINITE.fullmatch(numeral):
+            check_decimal(numeral, place(position))
+    return numerals
+
+
+def _unreadable(cell: str, mark: str, place: Place) -> ModelError:
+    if _TWO_READINGS.fullmatch(cell):
+        return ModelError(
+            f"'{cell}' is ambiguous: it may be {cell[:-4]}.{cell[-3:]} or {cell[:-4]}{cell[-3:]}",
+            place,
+            "write numbers without thousands separators; a fourth decimal also settles it",
+        )
+    if is_number(cell):
+        return ModelError(
+            f"'{cell}' is ambiguous: other numbers here have '{mark}' as their decimal mark", place
+        )
+    return ModelError(f"'{cell[:40]}' is not a number" if cell else "this cell is empty", place)

@@ -1,0 +1,87 @@
+"""Params given from Python: numbers, dicts, arrays, pandas objects and SciPy sparse matrices."""
+
+import numbers
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ncpc.data.entries import Keyed, Positional
+from ncpc.data.numerals import read_numerals
+from ncpc.support.errors import ModelError, Place
+from ncpc.support.numbers import Numbers, from_decimals, from_floats
+
+
+def read_object(
+    value: Any, name: str, width: int, is_last_label: Callable[[Any], bool]
+) -> Keyed | Positional:
+    """The entries of `value`, for a param with `width` subscripts. A single number has the shape ()."""
+    place = Place(f"param {name}")
+    if hasattr(value, "columns") and hasattr(value, "to_numpy"):
+        return _keyed(_frame_items(value, width, is_last_label, place), width, place)
+    if isinstance(value, Mapping) or (hasattr(value, "index") and hasattr(value, "to_numpy")):
+        return _keyed(value.items(), width, place)
+    if hasattr(value, "tocoo"):
+        matrix = value.tocoo(copy=True)
+        matrix.sum_duplicates()
+        positions = np.ravel_multi_index(matrix.coords, matrix.shape).astype(np.int64)
+        return Positional(matrix.shape, _numbers(matrix.data, place), positions)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ModelError("the rows of the list have different lengths", place) from None
+    if np.ma.is_masked(value):
+        raise ModelError("the array has masked entries", place)
+    return Positional(array.shape, _numbers(array, place))
+
+
+def _numbers(array: Any, place: Place) -> Numbers:
+    if array.dtype.kind in "biuf":
+        return from_floats(array)
+    # Text and Decimal keep their digits.
+    cells = [
+        str(float(v)) if isinstance(v, numbers.Rational) and v.numerator.bit_length() < 1024 else str(v)
+        for v in array.flat
+    ]
+    return from_decimals(read_numerals([cell.strip() for cell in cells], " ", lambda _: place))
+
+
+def _frame_items(frame: Any, width: int, is_last_label: Callable[[Any], bool], place: Place) -> list[Any]:
+    """A data frame is a grid, one column under its index, or key columns followed by a value column."""
+    rows, levels = frame.to_numpy(dtype=object).tolist(), frame.index.nlevels
+    if levels == width - 1 and all(is_last_label(_label(column)) for column in frame.columns):
+        return [(key, dict(zip(frame.columns, row))) for key, row in zip(frame.index, rows)]
+    if levels == width and frame.shape[1] == 1:
+        return [(key, row[0]) for key, row in zip(frame.index, rows)]
+    if frame.shape[1] == width + 1:
+        return [(tuple(row[:-1]), row[-1]) for row in rows]
+    raise ModelError(
+        "the labels of the data frame do not match the param's sets",
+        place,
+        f"give a grid labelled by the sets, or {width} key column(s) and a value column, or .to_numpy()",
+    )
+
+
+def _flat(items: Iterable[Any], prefix: tuple[Any, ...] = ()) -> Iterable[tuple[tuple[Any, ...], Any]]:
+    for key, value in items:
+        whole = prefix + (key if isinstance(key, tuple) else (key,))
+        yield from _flat(value.items(), whole) if isinstance(value, Mapping) else [(whole, value)]
+
+
+def _label(part: Any) -> int | str:
+    if isinstance(part, numbers.Real) and part < 2**53 and -part < 2**53 and part == int(float(part)):
+        return int(float(part))
+    return unicodedata.normalize("NFC", str(part))
+
+
+def _keyed(items: Iterable[Any], width: int, place: Place) -> Keyed:
+    entries = list(_flat(items))
+    for key, _ in entries:
+        if len(key) != width:
+            raise ModelError(f"the key {key!r} has {len(key)} component(s), but {width} are needed", place)
+    values = np.fromiter((value for _, value in entries), object, len(entries))
+    if all(isinstance(value, float | bool | np.floating) for value in values):
+        values = values.astype(np.float64)
+    labels = [[_label(key[k]) for key, _ in entries] for k in range(width)]
+    return Keyed(labels, _numbers(values, place), lambda entry, subscript: place)

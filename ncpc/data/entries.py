@@ -14,6 +14,7 @@ class Keyed(NamedTuple):
     labels: list[list[int | str]]
     numbers: Numbers
     place: Callable[[int, int], Place | None]
+    advice: str = ""  # for a label that is outside its set
 
 
 class Positional(NamedTuple):

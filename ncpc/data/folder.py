@@ -15,6 +15,7 @@ class Folder:
 
     def __init__(self, path: str, contents: dict[str, bytes]) -> None:
         self.path, self.contents = path, contents
+        self._last: Table | None = None  # statements that follow each other often read one file
 
     def _read(self, name: str, place: Place) -> bytes:
         name = name.replace("\\", "/")
@@ -23,7 +24,9 @@ class Folder:
         return self.contents[name]
 
     def table(self, name: str, columns: Sequence[str], place: Place) -> Table:
-        return Table(self._read(name, place), name, columns)
+        if not (self._last and self._last.file == name and self._last.has(columns)):
+            self._last = Table(self._read(name, place), name, columns)
+        return self._last
 
     def matrix(self, name: str, place: Place) -> Positional:
         return read_matrix(self._read(name, place), name)

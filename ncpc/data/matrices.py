@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from itertools import dropwhile
 from pathlib import PurePath
 
 import numpy as np
@@ -32,7 +33,9 @@ def _read_npy(content: bytes, file: str) -> Positional:
     except Exception as error:  # the header is parsed as Python, which fails in many ways
         raise ModelError(f"this is not a .npy file: {error}", Place(file)) from None
     shape, by_columns, dtype = header
-    if dtype.kind not in "biuf" or min(shape, default=0) < 0:
+    if min(shape, default=0) < 0 or len(shape) > 32:
+        raise ModelError("the shape of the array is damaged", Place(file))
+    if dtype.kind not in "biuf":
         raise ModelError(f"the array must hold real numbers, not {dtype}", Place(file))
     check_limit("expansion", math.prod(shape), "the array", Place(file))
     if len(content) - stream.tell() < math.prod(shape) * dtype.itemsize:
@@ -46,10 +49,10 @@ def _read_npy(content: bytes, file: str) -> Positional:
 def _read_grid(text: str, file: str) -> Positional:
     delimiter, text = declared_delimiter(text)
     last_line = text.rstrip("\n\t ;,").rpartition("\n")[2].strip()
-    delimiter = delimiter or next((mark for mark in ";\t," if mark in last_line), " ")
+    ending = text[len(text.rstrip("\n\t ;,")) :].partition("\n")[0].replace("\t", "")
+    delimiter = delimiter or next((mark for mark in ";\t|," if mark in last_line + ending), " ")
     rows = list(read_rows(text, delimiter, file))
-    while rows and not any(map(is_number, rows[0].cells)):  # a title or a header
-        del rows[0]
+    rows = list(dropwhile(lambda row: not any(map(is_number, row.cells)), rows))  # a title or a header
     if not rows:
         raise ModelError("the file has no numbers", Place(file))
     width = max(k + 1 for row in rows for k, cell in enumerate(row.cells) if cell)
@@ -57,13 +60,21 @@ def _read_grid(text: str, file: str) -> Positional:
         if len(row.cells) < width:
             message = f"this row has {len(row.cells)} cell(s), but others have {width}"
             raise ModelError(message, Place(file, row.line, len(row.cells) + 1))
-    cells = [cell for row in rows for cell in row.cells[:width]]
-    numerals = read_numerals(cells, delimiter, lambda k: Place(file, rows[k // width].line, k % width + 1))
-    return Positional((len(rows), width), from_decimals(numerals))
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
+    cells, used = [cell for row in rows for cell in row.cells[margin:width]], width - margin
+    try:
+        numerals = read_numerals(
+            cells, delimiter, lambda k: Place(file, rows[k // used].line, margin + k % used + 1)
+        )
+    except ModelError as error:
+        hint = error.hint or "matrix(...) reads numbers by position; csv(...) reads them by their labels"
+        raise ModelError(error.message, error.place, hint) from None
+    return Positional((len(rows), used), from_decimals(numerals))
 
 
 def _read_market(text: str, file: str) -> Positional:
     """Read here and not by SciPy, which keeps neither the decimals as written nor the place of a fault."""
+    check_limit("set_size", text.count("\n"), "a matrix of this many entries", Place(file))
     lines = text.split("\n")
     banner = lines[0].lower().split()
     choices = (
@@ -77,6 +88,8 @@ def _read_market(text: str, file: str) -> Positional:
         example = "%%MatrixMarket matrix coordinate real general"
         raise ModelError("this is not the banner of a real matrix", Place(file, 1), f"for example: {example}")
     listed, pattern, mirror = banner[2] == "coordinate", banner[3] == "pattern", signs[banner[4]]
+    if pattern and not listed:
+        raise ModelError("a pattern must be in coordinate form", Place(file, 1))
     rows = [(k + 1, words) for k, line in enumerate(lines) if (words := line.split()) and words[0][0] != "%"]
 
     def integer(row: tuple[int, list[str]], column: int, low: int, high: int) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from ncpc.support.errors import ModelError, Place
 from ncpc.support.numbers import check_decimal
 
-_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_PLAIN = re.compile(r"[-+]?([0-9]++\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 # 1,234 or 1.234: a fraction in one country and thousands in another
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -47,12 +47,15 @@ def read_numerals(
     cells: Sequence[str], delimiter: str, place: Callable[[int], Place], neighbours: Iterable[str] = ()
 ) -> list[str]:
     """Plain numerals for some cells. `neighbours`, the rest of the file, may settle the decimal mark."""
-    if delimiter != ";" and all(len(cell) < 30 and _PLAIN.fullmatch(cell) for cell in cells):
+    if all(map(_PLAIN.fullmatch, cells)) and not any(map(_TWO_READINGS.fullmatch, cells)):
         numerals = list(cells)
     else:
         cells = [cell.translate(_SPELLINGS) for cell in cells]
         shown = _marks_shown(cells) or _marks_shown(neighbours)
         mark = next(iter(shown)) if len(shown) == 1 else "," if delimiter == ";" else "."
+        if len(shown) > 1 and not _marks_shown(cells):  # other columns disagree, and this one does not tell
+            for position in (k for k, cell in enumerate(cells) if _TWO_READINGS.fullmatch(cell)):
+                raise _unreadable(cells[position], mark, place(position))
         # A lone 1.234 is taken for thousands only where the delimiter and other cells agree on that.
         thousands = shown == {"."} and delimiter == ","
         thousands = thousands or any(mark in cell and _OTHER[mark] in cell for cell in cells)

@@ -10,7 +10,13 @@ import numpy as np
 from ncpc.data.entries import Keyed, Positional
 from ncpc.data.numerals import read_numerals
 from ncpc.support.errors import ModelError, Place
+from ncpc.support.limits import check_limit
 from ncpc.support.numbers import Numbers, from_decimals, from_floats
+
+_PANDAS_ADVICE = (
+    "pandas objects are matched by label: use .to_numpy() to go by position, "
+    "and read_csv(keep_default_na=False) to keep a label NA"
+)
 
 
 def read_object(
@@ -18,9 +24,11 @@ def read_object(
 ) -> Keyed | Positional:
     """The entries of `value`, for a param with `width` subscripts. A single number has the shape ()."""
     place = Place(f"param {name}")
-    if hasattr(value, "columns") and hasattr(value, "to_numpy"):
-        return _keyed(_frame_items(value, width, is_last_label, place), width, place)
-    if isinstance(value, Mapping) or (hasattr(value, "index") and hasattr(value, "to_numpy")):
+    if hasattr(value, "index") and hasattr(value, "to_numpy"):
+        is_frame = hasattr(value, "columns")
+        items = _frame_items(value, width, is_last_label, place) if is_frame else value.items()
+        return _keyed(items, width, place)._replace(advice=_PANDAS_ADVICE)
+    if isinstance(value, Mapping):
         return _keyed(value.items(), width, place)
     if hasattr(value, "tocoo"):
         matrix = value.tocoo(copy=True)
@@ -37,24 +45,37 @@ def read_object(
 
 
 def _numbers(array: Any, place: Place) -> Numbers:
+    check_limit("expansion", array.size, "the array", place)
     if array.dtype.kind in "biuf":
         return from_floats(array)
     # Text and Decimal keep their digits.
-    cells = [
-        str(float(v)) if isinstance(v, numbers.Rational) and v.numerator.bit_length() < 1024 else str(v)
-        for v in array.flat
-    ]
-    return from_decimals(read_numerals([cell.strip() for cell in cells], " ", lambda _: place))
+    return from_decimals(read_numerals([_text(value, place) for value in array.flat], " ", lambda _: place))
+
+
+def _text(value: Any, place: Place) -> str:
+    if isinstance(value, int | numbers.Rational | np.bool_):
+        try:
+            return str(float(value))
+        except OverflowError:
+            raise ModelError("a value is past the limit on the size of constants, 1.8e308", place) from None
+    return str(value).strip()
 
 
 def _frame_items(frame: Any, width: int, is_last_label: Callable[[Any], bool], place: Place) -> list[Any]:
     """A data frame is a grid, one column under its index, or key columns followed by a value column."""
     rows, levels = frame.to_numpy(dtype=object).tolist(), frame.index.nlevels
     if levels == width - 1 and all(is_last_label(_label(column)) for column in frame.columns):
-        return [(key, dict(zip(frame.columns, row))) for key, row in zip(frame.index, rows)]
+        columns = list(frame.columns)
+        return [
+            (key, {column: cell}) for key, row in zip(frame.index, rows) for column, cell in zip(columns, row)
+        ]
     if levels == width and frame.shape[1] == 1:
         return [(key, row[0]) for key, row in zip(frame.index, rows)]
-    if frame.shape[1] == width + 1:
+    # Numbers under numbered columns are a matrix without labels, whatever their count.
+    bare = all(
+        not isinstance(cell, str) for cell in [*frame.columns, *(cell for row in rows for cell in row)]
+    )
+    if frame.shape[1] == width + 1 and not bare:
         return [(tuple(row[:-1]), row[-1]) for row in rows]
     raise ModelError(
         "the labels of the data frame do not match the param's sets",
@@ -63,25 +84,31 @@ def _frame_items(frame: Any, width: int, is_last_label: Callable[[Any], bool], p
     )
 
 
-def _flat(items: Iterable[Any], prefix: tuple[Any, ...] = ()) -> Iterable[tuple[tuple[Any, ...], Any]]:
+def _flat(
+    items: Iterable[Any], width: int, prefix: tuple[Any, ...] = ()
+) -> Iterable[tuple[tuple[Any, ...], Any]]:
     for key, value in items:
         whole = prefix + (key if isinstance(key, tuple) else (key,))
-        yield from _flat(value.items(), whole) if isinstance(value, Mapping) else [(whole, value)]
+        nested = isinstance(value, Mapping) and len(whole) < width
+        yield from _flat(value.items(), width, whole) if nested else [(whole, value)]
 
 
 def _label(part: Any) -> int | str:
-    if isinstance(part, numbers.Real) and part < 2**53 and -part < 2**53 and part == int(float(part)):
+    if isinstance(part, numbers.Real) and part < 2**53 and not part <= -(2**53) and part == int(float(part)):
         return int(float(part))
     return unicodedata.normalize("NFC", str(part))
 
 
 def _keyed(items: Iterable[Any], width: int, place: Place) -> Keyed:
-    entries = list(_flat(items))
+    entries = list(_flat(items, width))
     for key, _ in entries:
         if len(key) != width:
             raise ModelError(f"the key {key!r} has {len(key)} component(s), but {width} are needed", place)
     values = np.fromiter((value for _, value in entries), object, len(entries))
-    if all(isinstance(value, float | bool | np.floating) for value in values):
+    if all(
+        isinstance(value, float | np.floating) or (type(value) is int and abs(value) < 2**53)
+        for value in values
+    ):
         values = values.astype(np.float64)
     labels = [[_label(key[k]) for key, _ in entries] for k in range(width)]
     return Keyed(labels, _numbers(values, place), lambda entry, subscript: place)

@@ -8,9 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from ncpc.data.entries import Keyed
-from ncpc.data.numerals import read_numerals
+from ncpc.data.numerals import is_number, read_numerals
 from ncpc.data.text import decode
 from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.limits import check_limit
 from ncpc.support.numbers import from_decimals
 
 DELIMITERS = ",;\t|"
@@ -33,9 +34,14 @@ def declared_delimiter(text: str) -> tuple[str, str]:
 
 def read_rows(text: str, delimiter: str, file: str) -> Iterator[Row]:
     """The rows that are not empty, with their cells trimmed."""
+    check_limit("set_size", text.count("\n"), "a table of this many rows", Place(file))
+    check_limit("expansion", text.count(delimiter), "a table of this many cells", Place(file))
+    if '" ' in text and delimiter != " ":  # spaces after a quoted cell
+        text = re.sub(
+            rf'((?:^|{re.escape(delimiter)}) *+"(?:[^"]++|"")*+") *', r"\1", text, flags=re.MULTILINE
+        )
     # Strict, or a stray quote would swallow the rows after it.
-    padded = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(padded), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1
     try:
         for cells in reader:
@@ -45,6 +51,11 @@ def read_rows(text: str, delimiter: str, file: str) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise ModelError(f"this row cannot be read: {error}", Place(file, line), "check its quotes") from None
+
+
+def _width(row: Row) -> int:
+    """The cells up to the last that is not empty."""
+    return max(k + 1 for k, cell in enumerate(row.cells) if cell)
 
 
 def _folded(heading: str) -> str:
@@ -63,37 +74,64 @@ class Table:
         self.file = file
         declared, text = declared_delimiter(decode(content, file))
         self.delimiter, self.header = self._find_header(text, declared or DELIMITERS, wanted, every)
-        width = len(self.header.cells)
-        named = max(k + 1 for k, heading in enumerate(self.header.cells) if heading)
-        self.rows = []
-        for row in read_rows(text, self.delimiter, file):
-            lone = named > 1 and len(row.cells) == 1
-            if row.line <= self.header.line or (lone and row.cells[0].startswith("#")):
-                continue
-            if lone or any(row.cells[named:]):
-                hint = "" if lone else f"put a value that contains '{self.delimiter}' in quotes"
-                message = f"this row has {len(row.cells)} cell(s), but the header names {named}"
-                raise ModelError(message, Place(file, row.line, min(named, len(row.cells)) + 1), hint)
-            if named > 1 and row.cells == self.header.cells:
-                raise ModelError("this row repeats the header", Place(file, row.line, 1))
-            row.cells.extend([""] * (width - len(row.cells)))
-            self.rows.append(row)
+        self.rows = [
+            row
+            for row in read_rows(text, self.delimiter, file)
+            if row.line > self.header.line and not self._is_comment(row)
+        ]
+        self._check_rows()
+
+    def _is_comment(self, row: Row) -> bool:
+        return len(row.cells) == 1 and row.cells[0].startswith("#") and _width(self.header) > 1
+
+    def _check_rows(self) -> None:
+        """Make all rows as wide as the header, unless that could shift a number to another column."""
+        named, headings = _width(self.header), self.header.cells
+        check_limit("expansion", named * len(self.rows), "a table of this many cells", Place(self.file))
+        shortest = min((len(row.cells) for row in self.rows), default=named)
+        numeric = (k for k in range(named - 1, shortest - 1, -1) if self._has_numbers(k))
+        needed = max(min(named, 2), 1 + next(numeric, 0))
+        for row in self.rows:
+            count = len(row.cells)
+            if count < needed or (count > named and any(row.cells[named:])):
+                message = f"this row has {count} cell(s), but the header names {named}"
+                hint = f"put a value that contains '{self.delimiter}' in quotes"
+                hint = hint if count > named else f"an empty cell needs its '{self.delimiter}' too"
+                raise ModelError(message, self.place(row, min(named, count)), hint)
+            if row.cells == headings and named > 1:
+                raise ModelError("this row repeats the header", self.place(row, 0))
+            if count < named:
+                row.cells.extend([""] * (named - count))
+        if self.rows and list(map(_folded, self.rows[0].cells[:named])) == list(
+            map(_folded, headings[:named])
+        ):
+            raise ModelError("this row repeats the header", self.place(self.rows[0], 0))
+
+    def _has_numbers(self, column: int) -> bool:
+        return any(is_number(row.cells[column]) for row in self.rows if column < len(row.cells))
+
+    def has(self, names: Sequence[str]) -> bool:
+        return all(name in self.header.cells for name in names)
 
     def _find_header(self, text: str, delimiters: str, wanted: Sequence[str], every: bool) -> tuple[str, Row]:
         names = {_folded(name) for name in wanted}
+        if every and "" in names:
+            raise ModelError("a column cannot be asked for by an empty name", Place(self.file))
         head = "\n".join(text.split("\n", 20 * _HEADER_WITHIN)[: 20 * _HEADER_WITHIN])
         candidates, faults = [], []
         for delimiter in delimiters:
             try:
                 for row in islice(read_rows(head, delimiter, self.file), _HEADER_WITHIN):
                     found = len(names.intersection(map(_folded, row.cells)) - {""})
-                    candidates.append(((found, sum(map(bool, row.cells)), -row.line), delimiter, row))
+                    candidates.append(((found, _width(row), -row.line), delimiter, row))
             except ModelError as fault:
                 faults.append(fault)
         if not candidates:
             raise faults[0] if faults else ModelError("the file is empty", Place(self.file))
         (found, _, _), delimiter, header = max(candidates, key=lambda candidate: candidate[0])
         if found < (len(names) if every else 1):
+            if faults and not found:  # the header may lie past the fault
+                raise faults[0]
             present = set(map(_folded, header.cells)) - {""}
             missing = next((name for name in wanted if _folded(name) not in present), "")
             hint = did_you_mean(missing, header.cells) or f"its header seems to be: {', '.join(header.cells)}"
@@ -118,7 +156,8 @@ class Table:
         for row in rows:
             if not row.cells[column]:
                 raise ModelError(f"the '{self.header.cells[column]}' cell is empty", self.place(row, column))
-        return [label(row.cells[column]) for row in rows]
+        cells = [row.cells[column] for row in rows]
+        return list(map({cell: label(cell) for cell in set(cells)}.__getitem__, cells))
 
     def numerals(self, column: int, rows: Sequence[Row]) -> list[str]:
         try:

@@ -16,7 +16,7 @@ _SAVE_AGAIN = "save the file as UTF-8 text"
 
 
 def decode(content: bytes, file: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252."""
+    """What a byte-order mark says; without one UTF-16 or UTF-8, and failing those, Windows-1252."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ModelError("this is a workbook or an archive, not text", Place(file), "save the sheet as CSV")
     encoding = _encoding(content)

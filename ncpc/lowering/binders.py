@@ -11,7 +11,7 @@ import numpy as np
 from ncpc.lowering.frames import Frame
 from ncpc.lowering.scope import Stored
 from ncpc.program.sets import Grouping, IndexSet
-from ncpc.support.arrays import Ints
+from ncpc.support.arrays import Bools, Ints
 from ncpc.support.errors import ModelError
 from ncpc.syntax.nodes import Node
 
@@ -34,7 +34,9 @@ def expand(
     """All combinations that the clauses allow, in order. Those where a sparse factor of `summand` has no
     entry are left out."""
     owner, columns = np.arange(frame.size), list[Ints]()
-    factors = list(sparse_factors(evaluator, summand)) if summand else []
+    factors = sparse_factors(evaluator, summand) if summand else []
+    if not factors and frame.size:
+        _check_product(evaluator, clauses, frame.size)
     for position, clause in enumerate(clauses):
         if clause.kind == "filter":
             rows, new = np.flatnonzero(evaluator.condition(clause.args[0], frame)), list[Ints]()
@@ -43,22 +45,44 @@ def expand(
         frame, owner, columns = frame.select(rows), owner[rows], [column[rows] for column in columns] + new
         frame.indices.update(zip(_pattern(clause), new))
     for factor in factors:
-        stored = evaluator.scope.params[factor.text]
-        entries = stored.entries(evaluator.positions(factor, stored.domain, frame))
-        rows = np.flatnonzero(entries < stored.data.size - 1)
+        rows = np.flatnonzero(_is_stored(evaluator, factor, frame))
         frame, owner, columns = frame.select(rows), owner[rows], [column[rows] for column in columns]
     return Expansion(frame, owner, columns)
 
 
-def sparse_factors(evaluator: Evaluator, node: Node) -> Iterator[Node]:
-    """The factors of an expression that are params with `default 0`."""
+def _check_product(evaluator: Evaluator, clauses: Sequence[Node], size: int) -> None:
+    """Refuse a plain product of sets that is too large before its first factors take memory."""
+    if len(clauses) > 1 and all(clause.kind == "in" and not clause.uses for clause in clauses):
+        for clause in clauses:
+            size *= evaluator.set(clause.args[1]).size if size else 0
+            evaluator.scope.room_for(size, clause.place)
+
+
+def sparse_factors(evaluator: Evaluator, node: Node) -> list[Node]:
+    """The factors of an expression that are params with `default 0`, or sums of terms that each have one."""
     if node.kind == "name" and node.args:
-        if node.text in evaluator.scope.params and evaluator.scope.params[node.text].zero_elsewhere:
-            yield node
-    elif node.kind in ("neg", "mul"):
-        for sign, arg in zip(node.text or "*", node.args):
-            if sign == "*":
-                yield from sparse_factors(evaluator, arg)
+        stored = evaluator.scope.params.get(node.text)
+        return [node] if stored and stored.zero_elsewhere else []
+    if node.kind == "add":
+        return [node] if all(sparse_factors(evaluator, arg) for arg in node.args) else []
+    if node.kind in ("neg", "mul"):
+        above = (arg for sign, arg in zip(node.text or "*", node.args) if sign == "*")
+        return [factor for arg in above for factor in sparse_factors(evaluator, arg)]
+    is_power = node.kind == "pow" and node.args[1].kind == "number" and float(node.args[1].text) > 0
+    if is_power or (node.kind == "call" and node.text in ("abs", "sqrt")):
+        return sparse_factors(evaluator, node.args[0])
+    return []
+
+
+def _is_stored(evaluator: Evaluator, factor: Node, frame: Frame) -> Bools:
+    """On which rows a sparse factor has an entry."""
+    if factor.kind == "name":
+        stored = evaluator.scope.params[factor.text]
+        return stored.entries(evaluator.positions(factor, stored.domain, frame)) < stored.data.size - 1
+    found = np.zeros(frame.size, bool)
+    for term in factor.args:
+        found |= np.all([_is_stored(evaluator, f, frame) for f in sparse_factors(evaluator, term)], axis=0)
+    return found
 
 
 def _pattern(clause: Node) -> list[str]:
@@ -99,7 +123,7 @@ class _Join:
         self.inner = Frame(members.size, dict(zip(pattern, members.columns)))
 
     def candidates(self, guide: Node) -> Ints | None:
-        if guide.kind == "or":
+        if guide.kind in ("or", "add"):
             parts = [self.candidates(arg) for arg in guide.args]
             found = [part for part in parts if part is not None]
             return np.concatenate(found) if len(found) == len(parts) else None
@@ -112,14 +136,16 @@ class _Join:
             return next((pairs for arg in guide.args if (pairs := self.candidates(arg)) is not None), None)
         if guide.kind == "in" and not guide.args[1].uses:
             return self._through(guide.args[0].components(), self.evaluator.set(guide.args[1]).columns, guide)
-        if (
-            guide.kind == "compare"
-            and guide.text in ("!=", ">", "<")
-            and guide.args[1].shape() == ("number", "0")
-        ):
-            guide = guide.args[0]
-        factor = next(sparse_factors(self.evaluator, guide), None)
-        return self._stored_entries(factor, self.evaluator.scope.params[factor.text]) if factor else None
+        if guide.kind == "name":
+            stored = self.evaluator.scope.params.get(guide.text) if guide.args else None
+            return self._stored_entries(guide, stored) if stored and stored.zero_elsewhere else None
+        if guide.kind == "compare" and guide.text in ("!=", ">", "<"):
+            # A[i, j] != 0 and A[i, j] > 0.5 fail where A has no entry.
+            value, bound = guide.args[:: -1 if guide.args[0].kind == "number" else 1]
+            above = guide.text != "!=" and (guide.text == ">") == (value is guide.args[0])
+            guide = value if bound.kind == "number" and (above or bound.text == "0") else guide
+        factors = sparse_factors(self.evaluator, guide)
+        return next((pairs for factor in factors if (pairs := self.candidates(factor)) is not None), None)
 
     def _is_new(self, node: Node) -> bool:
         return bool(node.uses) and node.uses <= self.pattern

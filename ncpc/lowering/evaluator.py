@@ -1,17 +1,16 @@
 """Everything without variables, on a whole frame at once: numbers, labels, conditions and sets."""
 
-import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import pairwise
 
 import numpy as np
 
 from ncpc.lowering.binders import expand
+from ncpc.lowering.conditions import holds
 from ncpc.lowering.frames import SCALAR, Frame
-from ncpc.lowering.scope import Scope
+from ncpc.lowering.scope import NUMBERS_A_TERM, Scope
 from ncpc.program.data import Data, concat, constant, literal
-from ncpc.program.sets import FIRST_STRING, LARGEST_INTEGER, Domain, IndexSet, element_name
+from ncpc.program.sets import FIRST_STRING, LARGEST_INTEGER, Domain, IndexSet, Key, element_name
 from ncpc.support.arrays import Bools, Floats, Ints, runs
 from ncpc.support.errors import ModelError, did_you_mean
 from ncpc.support.limits import check_limit
@@ -19,29 +18,36 @@ from ncpc.support.numbers import from_decimals
 from ncpc.syntax.nodes import Node
 
 REDUCTIONS = {"sum": "add", "prod": "mul", "min": "min", "max": "max"}
-_RELATIONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+# On more rows than this, a function is worked out once for each combination of the indices that it reads.
+_MANY_ROWS = 1000
+_LARGEST_OFFSET = 2**40
 
 
 class Evaluator:
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
+        self._numerals: dict[str, Data] = {}
+        self._sets: dict[Node, IndexSet] = {}
 
     def number(self, node: Node, frame: Frame) -> Data:
         """The value on each row of the frame; of size 1 if it uses no index."""
         if not frame.size:
             return constant([])
-        frame = frame if node.uses else SCALAR
         scope, args, place = self.scope, node.args, node.place
+        if not node.uses:
+            frame = SCALAR
+        elif len(node.uses) < len(frame.indices) and (
+            node.kind == "reduce" or (node.kind in ("call", "pow") and frame.size > _MANY_ROWS)
+        ):
+            distinct, which = frame.project(node.uses)
+            return self.number(node, distinct).take(which)
+        else:
+            scope.expand_by(frame.size / NUMBERS_A_TERM, place)
         match node.kind:
             case "number":
-                return literal(from_decimals([node.text]))
+                if node.text not in self._numerals:
+                    self._numerals[node.text] = literal(from_decimals([node.text]))
+                return self._numerals[node.text]
             case "name":
                 return self._reference(node, frame)
             case "reduce":
@@ -49,13 +55,12 @@ class Evaluator:
             case "mul":
                 return self.product(list(zip(node.text, args)), frame)
             case "if":
-                holds = self.condition(args[0], frame)
-                sides = [np.flatnonzero(holds), np.flatnonzero(~holds)]
-                parts = [
-                    self.number(arg, frame.select(rows)).spread(rows.size)
-                    for arg, rows in zip(args[1:], sides)
-                ]
-                return concat(parts).take(np.argsort(np.concatenate(sides)))
+                parts, source = list[Data](), np.zeros(frame.size, np.int64)
+                for branch, inner, rows in self.branches(node, frame):
+                    first = sum(part.size for part in parts)
+                    parts.append(self.number(branch, inner))
+                    source[rows] = first + np.arange(parts[-1].size)
+                return concat(parts).take(source)
             case "call" if node.text == "len":
                 return constant(np.bincount(self.members(args[0], frame)[0], minlength=frame.size))
         op, values = node.text or node.kind, [self.number(arg, frame) for arg in args]
@@ -102,9 +107,6 @@ class Evaluator:
         return stored.data.take(stored.entries(self.positions(node, stored.domain, frame)))
 
     def _reduction(self, node: Node, frame: Frame) -> Data:
-        if node.uses != frame.indices.keys():
-            distinct, which = frame.project(node.uses)
-            return self._reduction(node, distinct).take(which)
         inner, owner = self.over(node, frame)
         body = self.number(node.args[0], inner).spread(inner.size)
         return self.scope.blame(
@@ -113,6 +115,7 @@ class Evaluator:
 
     def over(self, reduction: Node, frame: Frame) -> tuple[Frame, Ints]:
         """The frame inside a reduction, and the outer row that each of its rows belongs to."""
+        self.scope.visit(reduction.args[1], frame.size)
         body = reduction.args[0] if reduction.text == "sum" else None
         inner, owner, _ = expand(self, reduction.args[1:], frame, body)
         if reduction.text in ("min", "max"):
@@ -128,29 +131,44 @@ class Evaluator:
             return np.zeros(frame.size, np.int64)
         columns = [self.label(subscript, frame) for subscript in reference.args]
         at = domain.find(columns) if domain.size else np.full(frame.size, -1)
-        if (outside := np.flatnonzero(at < 0)).size:
-            labels = self.scope.labels
-            key = tuple(labels.decode(column[outside[:1]])[0] for column in columns)
-            strings = [label for label in key if isinstance(label, str)]
-            hint = did_you_mean(strings[-1], set(labels.strings) - set(strings)) if strings else ""
+        if at.min() < 0:
+            row, labels = int(np.argmin(at)), self.scope.labels
+            key = tuple(labels.decode(column[[row]])[0] for column in columns)
             raise ModelError(
                 f"{element_name(reference.text, key)} is outside the set that '{reference.text}' "
-                f"is declared on{frame.where(outside[0], labels)}",
+                f"is declared on{frame.where(row, labels)}",
                 reference.place,
-                hint or "leave such terms out with a condition, as in: x[i - 1] if i > 1 else 0",
+                misspelt_part(domain, key)[1]
+                or "leave such terms out with a condition, as in: x[i - 1] if i > 1 else 0",
             )
         return at
 
-    def label(self, node: Node, frame: Frame) -> Ints:
-        """The code of a label on each row."""
+    def plain_label(self, node: Node, frame: Frame) -> Ints | None:
+        """The codes of an index, a string or a whole constant, or of an index plus such a constant, by
+        integer arithmetic alone; None for anything else. An array of size 1 serves every row."""
         if node.is_index:
             return frame.indices[node.text]
         if node.kind == "string":
-            return np.full(frame.size, self.scope.labels.encode(node.text))
+            return np.array([self.scope.labels.encode(node.text)])
+        if node.kind == "number" and node.text.isdigit() and len(node.text) < 13:
+            return np.array([int(node.text)])
+        if not node.uses and node.kind != "if" and node.depth <= 3 and frame.size:
+            value = self.scope.deciding(self.number(node, frame))
+            return value.astype(np.int64) if abs(value[0]) < _LARGEST_OFFSET and value[0] % 1 == 0 else None
+        if node.kind == "add" and len(node.args) == 2 and node.args[0].is_index and not node.args[1].uses:
+            column, offset = frame.indices[node.args[0].text], self.plain_label(node.args[1], frame)
+            if offset is not None and column.max(initial=0) < _LARGEST_OFFSET:
+                return column + offset
+        return None
+
+    def label(self, node: Node, frame: Frame) -> Ints:
+        """The code of a label on each row."""
+        if (codes := self.plain_label(node, frame)) is not None:
+            return codes if codes.size == frame.size else np.broadcast_to(codes, frame.size)
         if node.kind == "if":
-            holds, codes = self.condition(node.args[0], frame), np.zeros(frame.size, np.int64)
-            for branch, rows in zip(node.args[1:], (np.flatnonzero(holds), np.flatnonzero(~holds))):
-                codes[rows] = self.label(branch, frame.select(rows))
+            codes = np.zeros(frame.size, np.int64)
+            for branch, inner, rows in self.branches(node, frame):
+                codes[rows] = self.label(branch, inner)
             return codes
         data = self.number(node, frame)
         values = self.scope.deciding(data)
@@ -168,68 +186,28 @@ class Evaluator:
         return [self.label(part, frame) for part in node.components()]
 
     def condition(self, node: Node, frame: Frame) -> Bools:
-        if node.kind == "not":
-            return ~self.condition(node.args[0], frame)
-        if node.kind == "in":
-            return self._membership(node.args[0], node.args[1], frame)
-        # Each part sees only the rows that those before it left open.
-        settles, rows = node.kind == "or", np.arange(frame.size)
-        result = np.full(frame.size, settles)
-        links = zip(node.text.split(), pairwise(node.args)) if node.kind == "compare" else None
-        for part in links or node.args:
-            holds = self.condition(part, frame) if isinstance(part, Node) else self._compare(*part, frame)
-            undecided = np.flatnonzero(holds != settles)
-            frame, rows = frame.select(undecided), rows[undecided]
-        result[rows] = not settles
-        return result
+        return holds(self, node, frame)
 
-    def _compare(self, relation: str, sides: tuple[Node, Node], frame: Frame) -> Bools:
-        left, right = sides
-        if left.kind == "tuple":
-            same = np.all([self._compare("==", pair, frame) for pair in zip(left.args, right.args)], axis=0)
-            return same if relation == "==" else ~same
-        if all(map(_may_be_string, sides)):
-            a, b = self.label(left, frame), self.label(right, frame)
-            if relation not in ("==", "!=") and (np.maximum(a, b) >= FIRST_STRING).any():
-                if (np.minimum(a, b) < FIRST_STRING).any():
-                    raise ModelError("a string and a number cannot be ordered", left.place)
-                rank = np.argsort(np.argsort(np.array(self.scope.labels.strings, object)))
-                a, b = rank[a - FIRST_STRING], rank[b - FIRST_STRING]
-            return _RELATIONS[relation](a, b)
-        numeric = np.ones(frame.size, bool)
-        if relation in ("==", "!="):  # a string equals no number
-            for side in filter(_may_be_string, sides):
-                numeric &= self.label(side, frame) < FIRST_STRING
-        elif any(side.kind == "string" for side in sides):
-            raise ModelError("a string and a number cannot be ordered", left.place)
-        frame = frame if numeric.all() else frame.select(np.flatnonzero(numeric))
-        sign = np.ones(numeric.size)
-        sign[numeric] = self.scope.sign_of_difference(self.number(left, frame), self.number(right, frame))
-        return _RELATIONS[relation](sign, 0)
-
-    def _membership(self, key: Node, members: Node, frame: Frame) -> Bools:
-        wanted = self.key(key, frame)
-        if not frame.size:
-            return np.zeros(0, bool)
-        if members.kind == "range":
-            low, high = (self.label(end, frame) for end in members.args)
-            return (low <= wanted[0]) & (wanted[0] <= high)
-        if members.uses:
-            owner, columns = self.members(members, frame)
-            found, wanted = IndexSet([owner, *columns]), [np.arange(frame.size), *wanted]
-        else:
-            found = self.set(members)
-        return found.find(wanted) >= 0 if found.size else np.zeros(frame.size, bool)
+    def branches(self, choice: Node, frame: Frame) -> Iterator[tuple[Node, Frame, Ints]]:
+        """Each branch of `a if c else b` that some row takes, with its frame and those rows."""
+        chosen = self.condition(choice.args[0], frame)
+        for branch, rows in zip(choice.args[1:], (np.flatnonzero(chosen), np.flatnonzero(~chosen))):
+            if rows.size:
+                yield branch, frame.select(rows), rows
 
     def set(self, node: Node) -> IndexSet:
         """A set that uses no index."""
         if node.kind == "name":
             return self.scope.sets[node.text]
-        if node.kind != "call":
-            return IndexSet(self._built(node, SCALAR)[1])
+        if node not in self._sets:
+            self._sets[node] = (
+                self._read(node) if node.kind == "call" else IndexSet(self._built(node, SCALAR)[1])
+            )
+        return self._sets[node]
+
+    def _read(self, node: Node) -> IndexSet:
         file, *names = (arg.text for arg in node.args)
         table, encode = self.scope.folder.table(file, names, node.place), self.scope.labels.encode
-        check_limit("set_size", len(table.rows), "this set", node.place)
         columns = (table.labels(table.column(name), table.rows) for name in names)
         return IndexSet.distinct([np.array(list(map(encode, column)), np.int64) for column in columns])
 
@@ -242,11 +220,16 @@ class Evaluator:
         owner = np.repeat(np.arange(frame.size), members.size)
         return owner, [np.tile(column, frame.size) for column in members.columns]
 
+    def ends(self, span: Node, frame: Frame) -> tuple[Ints, Ints]:
+        """The first and last member of a range."""
+        low, high = (self.label(end, frame) for end in span.args)
+        if (np.maximum(low, high) >= FIRST_STRING).any():
+            raise ModelError("the ends of a range must be numbers", span.place)
+        return low, high
+
     def _built(self, node: Node, frame: Frame) -> tuple[Ints, list[Ints]]:
         if node.kind == "range":
-            low, high = (self.label(end, frame) for end in node.args)
-            if (np.maximum(low, high) >= FIRST_STRING).any():
-                raise ModelError("the ends of a range must be numbers", node.place)
+            low, high = self.ends(node, frame)
             counts = np.maximum(high - low + 1, 0)
             check_limit("set_size", counts.max(initial=0), "this set", node.place)
             self.scope.expand_by(counts.sum(dtype=np.float64), node.place)
@@ -262,7 +245,7 @@ class Evaluator:
             self.scope.expand_by(frame.size * len(node.args), node.place)
             owner = np.repeat(np.arange(frame.size), len(node.args))
             keys = [self.key(element, frame) for element in node.args]
-            columns = [np.stack(parts, axis=1).ravel() for parts in zip(*keys)]
+            columns = [np.array(parts).T.ravel() for parts in zip(*keys)]
         distinct = IndexSet.distinct([owner, *columns])
         if node.kind == "set" and not node.uses and distinct.size < owner.size:
             repeat = np.flatnonzero(IndexSet(columns).find(columns) != np.arange(owner.size))[0]
@@ -270,7 +253,11 @@ class Evaluator:
         return distinct.columns[0], list(distinct.columns[1:])
 
 
-def _may_be_string(node: Node) -> bool:
-    if node.kind == "if":
-        return any(map(_may_be_string, node.args[1:]))
-    return node.is_index or node.kind == "string"
+def misspelt_part(domain: Domain, key: Key) -> tuple[int, str]:
+    """Which subscript of a key is in no element of the domain, and a hint if a label there is close."""
+    for subscript, allowed in enumerate(column for factor in domain.factors for column in factor.columns):
+        for label in key[subscript : subscript + 1]:
+            if domain.labels.encode(label) not in allowed:
+                known = domain.labels.decode(np.unique(allowed)[:10_000])
+                return subscript, did_you_mean(label, map(str, known)) if isinstance(label, str) else ""
+    return 0, ""

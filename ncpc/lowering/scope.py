@@ -1,6 +1,6 @@
 """What has been declared so far, and the values of data."""
 
-from collections import ChainMap
+from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,8 +15,12 @@ from ncpc.program.sets import Domain, IndexSet, Labels
 from ncpc.support.arrays import Floats, Ints
 from ncpc.support.errors import ModelError, Place
 from ncpc.support.limits import check_limit
+from ncpc.syntax.nodes import Node
 
 _MOST_TIES = 50_000
+_MOST_VISITS = 2000
+# Towards the expansion limit, a term counts as this many numbers.
+NUMBERS_A_TERM = 12
 
 
 class Stored(NamedTuple):
@@ -46,11 +50,23 @@ class Scope:
         self.known: dict[Data, Floats] = {}
         self._places: dict[Data, Place] = {}
         self._expanded = 0
+        self._visits = Counter[Node]()
 
     def expand_by(self, count: float, place: Place) -> None:
         """Count terms towards the limit for the whole model, before they are made."""
-        check_limit("expansion", self._expanded + count, "the model", place)
+        self.room_for(count, place)
         self._expanded += int(count)
+
+    def room_for(self, count: float, place: Place) -> None:
+        check_limit("expansion", self._expanded + count, "the model", place)
+
+    def visit(self, node: Node, rows: int) -> None:
+        """Count a condition or a reduction. Some are read twice, which nesting would raise to a power."""
+        self.expand_by(rows / NUMBERS_A_TERM, node.place)
+        self._visits[node] += 1
+        if self._visits[node] > _MOST_VISITS:
+            hint = "name parts of the expression with 'param'"
+            raise ModelError("conditions and sums are nested here past the limit", node.place, hint)
 
     def apply(self, op: str, place: Place, *args: Data) -> Data:
         """An operation on data, with the place to blame if it is undefined."""
@@ -60,15 +76,22 @@ class Scope:
 
     def floats(self, data: Data, keep: bool = False) -> Floats:
         """The values of some data, or an error at the smallest part that is undefined."""
-        values = ChainMap[Data, Floats]({}, self.known)
-        for node in in_order([data], values.__contains__):
-            args = [values[arg] for arg in node.args]
+        if data.op == "literal" and not keep:
+            return data.payload.floats
+        order = in_order([data], self.known.__contains__)
+        last_reader = {arg: node for node in order for arg in node.args}
+        values: dict[Data, Floats] = {}
+        for node in order:
+            args = [values[arg] if arg in values else self.known[arg] for arg in node.args]
             values[node] = step(node, FLOATS, args)
             if node in self._places and not np.isfinite(values[node]).all():
                 _check_defined(node, values[node], args, self._places[node])
+            for arg in node.args:
+                if last_reader[arg] is node:
+                    values.pop(arg, None)
         if keep:
-            self.known[data] = values[data]
-        return values[data]
+            self.known.update(values)
+        return values[data] if order else self.known[data]
 
     def blame(self, data: Data, place: Place) -> Data:
         self._places[data] = place

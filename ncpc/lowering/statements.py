@@ -12,14 +12,15 @@ from ncpc.lowering.binders import expand
 from ncpc.lowering.evaluator import Evaluator
 from ncpc.lowering.frames import SCALAR
 from ncpc.lowering.pairing import check_bounds, check_pairing
-from ncpc.lowering.scope import Scope, Stored
+from ncpc.lowering.scope import NUMBERS_A_TERM, Scope, Stored
 from ncpc.lowering.terms import TermWriter
-from ncpc.lowering.values import domain_of, frame_of, given_values, param_values
+from ncpc.lowering.values import all_values, domain_of, frame_of, given_values, is_table, param_values
 from ncpc.program.assembly import Assembly
 from ncpc.program.data import Data, concat, constant, overwritten
 from ncpc.program.program import Block, Param, Program
 from ncpc.support.arrays import Ints, joined
 from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.limits import within_memory
 from ncpc.syntax.nodes import Statement
 
 _UNSTATED = {"lower": -np.inf, "upper": np.inf, "start": 0.0}
@@ -32,14 +33,19 @@ def lower(statements: Sequence[Statement], file: str, folder: Folder, params: Ma
         if name not in declared:
             hint = did_you_mean(str(name), declared) or f"its params are: {', '.join(declared) or 'none'}"
             raise ModelError(f"the model has no param '{name}'", Place(file), hint)
-    lowering = _Lowering(folder)
-    for statement in statements:
-        lowering.declare(statement, params.get(statement.name))
-    if not lowering.size:
-        raise ModelError("the model has no variables", Place(file, 1, 1), "declare one, as in: var x >= 0")
+        if params[name] is None:
+            raise ModelError(f"the param '{name}' needs a number, not None", Place(file))
     header = next((statement for statement in statements if statement.kind == "model"), None)
     title = header.parts["title"].text if header and header.parts else ""
-    return lowering.finish(statements, header.name if header else PurePath(file).stem, title)
+    with within_memory(Place(file)):
+        lowering = _Lowering(folder)
+        for statement in statements:
+            lowering.declare(statement, params.get(statement.name))
+        if not lowering.size:
+            raise ModelError(
+                "the model has no variables", Place(file, 1, 1), "declare one, as in: var x >= 0"
+            )
+        return lowering.finish(statements, header.name if header else PurePath(file).stem, title)
 
 
 class _Lowering:
@@ -48,6 +54,7 @@ class _Lowering:
         self.evaluator = Evaluator(self.scope)
         self.size = 0
         self.variables: list[Block] = []
+        self.unstated = {role: constant(value) for role, value in _UNSTATED.items()}
         self.attributes: dict[str, list[Data]] = {role: [] for role in _UNSTATED}
 
     def declare(self, statement: Statement, override: Any) -> None:
@@ -65,8 +72,11 @@ class _Lowering:
         elif statement.kind == "var":
             domain = domain_of(evaluator, statement)
             frame = frame_of(evaluator, statement, domain)
-            for role, unstated in _UNSTATED.items():
-                value = evaluator.number(parts[role], frame) if role in parts else constant(unstated)
+            for role, value in self.unstated.items():
+                if role in parts and is_table(parts[role]):
+                    value = all_values(evaluator, statement, domain, role)
+                elif role in parts:
+                    value = evaluator.number(parts[role], frame)
                 self.attributes[role].append(value.spread(frame.size))
             scope.blocks[name] = Block(name, domain, self.size + np.arange(frame.size), statement.place)
             self.variables.append(scope.blocks[name])
@@ -77,10 +87,7 @@ class _Lowering:
         blocks = [(s.kind, self._define(s, assembly)) for s in statements if s.kind in ("let", "pair")]
         lower, upper, start = (concat(parts) for parts in self.attributes.values())
         if fixes := [self._fix(statement) for statement in statements if statement.kind == "fix"]:
-            positions, values = joined([nodes for nodes, _ in fixes]), concat([value for _, value in fixes])
-            last = positions.size - 1 - np.unique(positions[::-1], return_index=True)[1]  # a later fix wins
-            positions, values = positions[last], values.take(last)
-            lower, upper = overwritten(lower, positions, values), overwritten(upper, positions, values)
+            lower, upper = (_with_changes(bound, fixes) for bound in (lower, upper))
         starts = {"default": start} | {s.name: self._point(s, start) for s in statements if s.kind == "point"}
         for data in (lower, upper, *starts.values()):
             scope.floats(data, keep=True)
@@ -128,8 +135,8 @@ class _Lowering:
         return nodes, self.evaluator.number(statement.parts["value"], frame).spread(frame.size)
 
     def _point(self, statement: Statement, start: Data) -> Data:
-        if statement.name == "default":
-            raise ModelError("'default' is the name of the declared start", statement.place)
+        self.scope.expand_by(self.size / NUMBERS_A_TERM, statement.place)
+        changes = []
         for assignment in statement.assignments:
             block = self.scope.blocks[assignment.name]
             domain = domain_of(self.evaluator, assignment) if assignment.domain else block.domain
@@ -144,5 +151,12 @@ class _Lowering:
                 raise ModelError(
                     f"{element} is outside the set that '{block.name}' is declared on", assignment.place
                 )
-            start = overwritten(start, block.nodes[found], values)
-        return start
+            changes.append((block.nodes[found], values))
+        return _with_changes(start, changes)
+
+
+def _with_changes(base: Data, changes: Sequence[tuple[Ints, Data]]) -> Data:
+    """`base` with new values at some positions. A later change wins."""
+    positions, values = joined([nodes for nodes, _ in changes]), concat([value for _, value in changes])
+    last = positions.size - 1 - np.unique(positions[::-1], return_index=True)[1]
+    return overwritten(base, positions[last], values.take(last))

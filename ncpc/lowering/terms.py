@@ -8,6 +8,7 @@ import numpy as np
 from ncpc.lowering.binders import sparse_factors
 from ncpc.lowering.evaluator import REDUCTIONS, Evaluator
 from ncpc.lowering.frames import SCALAR, Frame
+from ncpc.lowering.scope import NUMBERS_A_TERM
 from ncpc.program.assembly import Assembly
 from ncpc.program.data import Data, constant
 from ncpc.program.formula import Formula
@@ -89,13 +90,11 @@ class TermWriter:
     def _parts(self, node: Node, frame: Frame) -> Iterator[tuple[Node, Frame, Ints]]:
         """What a sum or a branch adds up: an expression, its frame, and the outer row of each row."""
         if node.kind == "if":
-            holds = self.evaluator.condition(node.args[0], frame)
-            for branch, rows in zip(node.args[1:], (np.flatnonzero(holds), np.flatnonzero(~holds))):
-                if branch.shape() != ("number", "0"):
-                    yield branch, frame.select(rows), rows
+            branches = self.evaluator.branches(node, frame)
+            yield from (part for part in branches if (part[0].kind, part[0].text) != ("number", "0"))
             return
         body = node.args[0]
-        split = body.kind == "add" and all(any(sparse_factors(self.evaluator, arg)) for arg in body.args)
+        split = body.kind == "add" and len(body.args) <= _WIDEST and sparse_factors(self.evaluator, body)
         for part in body.args if split else [body]:
             yield part, *self.evaluator.over(replace(node, args=(part, *node.args[1:])), frame)
 
@@ -154,12 +153,12 @@ class _Template:
         self.writer.assembly.add(formula, targets, self.variables, self.data, self.writer.merge)
 
     def variable(self, nodes: Ints, origin: Node) -> Formula:
-        self.writer.scope.expand_by(nodes.size / _WIDEST, origin.place)
+        self.writer.scope.expand_by(nodes.size / NUMBERS_A_TERM, origin.place)
         self.variables.append(nodes)
         return Formula("var", number=len(self.variables) - 1)
 
     def datum(self, data: Data, origin: Node) -> Formula:
-        self.writer.scope.expand_by(data.size / _WIDEST, origin.place)
+        self.writer.scope.expand_by(data.size / NUMBERS_A_TERM, origin.place)
         if not np.isfinite(self.writer.scope.floats(data, keep=True)).all():
             raise ModelError("this is infinite, which only a bound may be", origin.place)
         self.data.append(data)

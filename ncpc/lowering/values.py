@@ -1,6 +1,8 @@
 """The domain of a declaration, and its values from an expression, list, map, file or Python object."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,15 @@ from ncpc.data.entries import Keyed, Positional
 from ncpc.data.objects import read_object
 from ncpc.data.tables import label
 from ncpc.lowering.binders import expand
-from ncpc.lowering.evaluator import Evaluator
+from ncpc.lowering.evaluator import Evaluator, misspelt_part
 from ncpc.lowering.frames import SCALAR, Frame
 from ncpc.lowering.scope import Stored
 from ncpc.program.data import Data, concat, constant, literal, overwritten
-from ncpc.program.sets import Domain, IndexSet, element_name
+from ncpc.program.sets import Domain, IndexSet, Key, element_name
 from ncpc.support.arrays import Ints
-from ncpc.support.errors import ModelError, Place, did_you_mean, some_of
+from ncpc.support.errors import ModelError, Place, some_of
 from ncpc.support.limits import check_limit
-from ncpc.support.numbers import Numbers, from_decimals
+from ncpc.support.numbers import from_decimals
 from ncpc.syntax.nodes import Node, Statement
 
 # Values, and the positions in a domain that they are for; None for all of it, in order.
@@ -30,8 +32,10 @@ def domain_of(evaluator: Evaluator, statement: Statement) -> Domain:
         return Domain([IndexSet(expand(evaluator, items, SCALAR).columns)], labels)
     sets = [evaluator.set(item.args[1] if item.kind == "in" else item) for item in items]
     domain = Domain(sets, labels)
-    if domain.size >= 2**62:
-        check_limit("set_size", domain.size, f"'{statement.name}'", statement.place)
+    if math.prod(max(size, 1) for size in domain.shape) >= 2**62:
+        raise ModelError(
+            f"the sets of '{statement.name}' are past the limit of 2^62 combinations", statement.place
+        )
     return domain
 
 
@@ -50,6 +54,17 @@ def frame_of(
             names += [""] * (1 if item.uses else evaluator.set(item).width)
     columns = domain.columns(positions) if size and any(names) else [np.zeros(0, np.int64)] * len(names)
     return Frame(size, {name: column for name, column in zip(names, columns) if name})
+
+
+def is_table(node: Node) -> bool:
+    """Whether a value is a list, a map or a file, and not an expression."""
+    return node.kind in ("list", "map", "set") or (node.kind == "call" and node.text in ("csv", "matrix"))
+
+
+def all_values(evaluator: Evaluator, statement: Statement, domain: Domain, role: str) -> Data:
+    """A bound or start that is given as a table, for every element."""
+    stored = param_values(evaluator, replace(statement, parts={"value": statement.parts[role]}), domain)
+    return stored.data.take(stored.entries(np.arange(domain.size)))
 
 
 def param_values(evaluator: Evaluator, statement: Statement, domain: Domain, override: Any = None) -> Stored:
@@ -71,7 +86,10 @@ def param_values(evaluator: Evaluator, statement: Statement, domain: Domain, ove
         raise ModelError(
             f"there is no value for {some_of(names, domain.size - positions.size)}",
             statement.place,
-            "give the missing entries, or end the statement with a default, as in: default 0",
+            "give the missing entries"
+            + (
+                ", or end the statement with a default, as in: default 0" if statement.kind == "param" else ""
+            ),
         )
     if sparse or default is None:
         rest = constant(0)
@@ -119,12 +137,13 @@ def from_object(value: Any, name: str, domain: Domain) -> tuple[Given, bool]:
 
     entries = read_object(value, name, domain.width, is_last_label)
     if isinstance(entries, Positional) and not entries.shape:
-        return (_defined(entries.numbers, name, None).spread(domain.size), None), False
+        check_limit("set_size", domain.size, f"'{name}'", Place(f"param {name}"))
+        return (_defined(entries, name, None).spread(domain.size), None), False
     return _from_entries(entries, name, domain, Place(f"param {name}"))
 
 
 def _from_entries(entries: Keyed | Positional, name: str, domain: Domain, place: Place) -> tuple[Given, bool]:
-    data = _defined(entries.numbers, name, place)
+    data = _defined(entries, name, place)
     if isinstance(entries, Positional):
         _check_shape(entries.shape, name, domain, place)
         return (data, entries.positions), entries.positions is not None
@@ -132,15 +151,21 @@ def _from_entries(entries: Keyed | Positional, name: str, domain: Domain, place:
         if data.size != 1:
             raise ModelError(f"'{name}' is a single number, but {data.size} are given", place)
         return (data, None), False
+    if not data.size:
+        return (data, np.zeros(0, np.int64)), False
     allowed = [column for factor in domain.factors for column in factor.columns]
     columns = [_codes(labels, known, domain) for labels, known in zip(entries.labels, allowed)]
-    return (data, _located(columns, name, domain, entries.place)), False
+    return (data, _located(columns, name, domain, entries.place, entries.advice)), False
 
 
-def _defined(numbers: Numbers, name: str, place: Place | None) -> Data:
-    if (missing := np.flatnonzero(np.isnan(numbers.floats))).size:
-        raise ModelError(f"entry {missing[0] + 1} of the values for '{name}' is not a number (NaN)", place)
-    return literal(numbers)
+def _defined(entries: Keyed | Positional, name: str, place: Place | None) -> Data:
+    if (missing := np.flatnonzero(np.isnan(entries.numbers.floats))).size:
+        if isinstance(entries, Keyed):
+            what = element_name(name, tuple(labels[missing[0]] for labels in entries.labels))
+        else:
+            what = f"entry {missing[0] + 1} of '{name}'" if entries.shape else f"'{name}'"
+        raise ModelError(f"{what} is not a number (NaN)", place)
+    return literal(entries.numbers)
 
 
 def _codes(labels: Sequence[int | str], allowed: Ints, domain: Domain) -> Ints:
@@ -158,31 +183,29 @@ def _codes(labels: Sequence[int | str], allowed: Ints, domain: Domain) -> Ints:
 
 
 def _located(
-    columns: list[Ints], name: str, domain: Domain, place: Callable[[int, int], Place | None]
+    columns: list[Ints],
+    name: str,
+    domain: Domain,
+    place: Callable[[int, int], Place | None],
+    advice: str = "",
 ) -> Ints:
     """The positions of keys, which must be in the domain and distinct."""
     positions = domain.find(columns) if domain.size else np.full(columns[0].size, -1)
 
-    def element(entry: int) -> str:
-        return element_name(name, tuple(domain.labels.decode(column[[entry]])[0] for column in columns))
+    def key(entry: int) -> Key:
+        return tuple(domain.labels.decode(column[[entry]])[0] for column in columns)
 
     if (outside := np.flatnonzero(positions < 0)).size:
-        entry, subscript, hint = int(outside[0]), 0, ""
-        for k, allowed in enumerate(column for factor in domain.factors for column in factor.columns):
-            if k < len(columns) and columns[k][entry] not in allowed:
-                given, *known = domain.labels.decode(
-                    np.append(columns[k][entry], np.unique(allowed)[:10_000])
-                )
-                subscript, hint = k, did_you_mean(given, map(str, known)) if isinstance(given, str) else ""
-                break
-        raise ModelError(
-            f"{element(entry)} is outside the set that '{name}' is declared on", place(entry, subscript), hint
-        )
+        entry = int(outside[0])
+        subscript, hint = misspelt_part(domain, key(entry))
+        message = f"{element_name(name, key(entry))} is outside the set that '{name}' is declared on"
+        raise ModelError(message, place(entry, subscript), hint or advice)
     order = np.argsort(positions, kind="stable")
     if (repeats := np.flatnonzero(np.diff(positions[order]) == 0)).size:
         first, again = (place(int(order[repeats[0] + k]), 0) for k in (0, 1))
         where = f", first on line {first.line}" if first and first.line else ""
-        raise ModelError(f"{element(order[repeats[0]])} is a duplicate: it is given twice{where}", again)
+        element = element_name(name, key(order[repeats[0]]))
+        raise ModelError(f"{element} is a duplicate: it is given twice{where}", again)
     return positions
 
 

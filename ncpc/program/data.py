@@ -15,6 +15,7 @@ from ncpc.support.arrays import Floats, Ints
 from ncpc.support.numbers import Numbers, from_floats
 
 T = TypeVar("T")
+_NO_PARAMS = frozenset[str]()
 
 
 class Data:
@@ -34,13 +35,16 @@ class Data:
 
     def __init__(self, op: str, args: Sequence["Data"], size: int, payload: Any = None) -> None:
         self.op, self.args, self.size, self.payload = op, tuple(args), size, payload
-        own = frozenset([payload] if op == "param" else [])
-        self.params: frozenset[str] = own.union(*(arg.params for arg in args))
+        self.params: frozenset[str] = frozenset([payload]) if op == "param" else _NO_PARAMS
+        if read := [arg.params for arg in args if arg.params]:
+            self.params = read[0] if len(read) == 1 and op != "param" else self.params.union(*read)
 
     def take(self, positions: Ints) -> "Data":
         """The entries at `positions`, at full length."""
         if self.size == 1:
             return self.spread(positions.size)
+        if positions.size == self.size and (positions[1:] > positions[:-1]).all():
+            return self
         return Data("take", [self], positions.size, positions)
 
     def spread(self, size: int) -> "Data":
@@ -163,7 +167,7 @@ class FloatArithmetic:
         return self.given.get(name, definition)
 
     def take(self, vector: Floats, positions: Ints) -> Floats:
-        return vector[..., positions]
+        return np.take(vector, positions, axis=-1)
 
     def concat(self, vectors: Sequence[Floats]) -> Floats:
         leading = max((vector.shape[:-1] for vector in vectors), key=len)

@@ -28,6 +28,12 @@ def _product(*factors: Any) -> Any:
     return reduce(np.multiply, factors)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    if np.size(base) > 1000 and np.size(exponent) == 1 and exponent % 2 == 1:
+        return np.copysign(np.power(np.abs(base), exponent), base)  # NumPy is slow on negative bases
+    return np.power(base, exponent)
+
+
 def _power_slopes(result: Any, base: Any, exponent: Any) -> tuple[Any, Any]:
     return exponent * base ** (exponent - (exponent != 0)), result * np.log(base + (base == 0))
 
@@ -40,7 +46,7 @@ OPERATIONS = {
     "neg": Operation(np.negative, lambda y, x: [-1.0]),
     "div": Operation(np.divide, lambda y, a, b: [1 / b, -y / b], "a divisor other than 0"),
     "pow": Operation(
-        np.power, _power_slopes, "a positive base (or 0 with a positive exponent, or a whole exponent)"
+        _power, _power_slopes, "a positive base (or 0 with a positive exponent, or a whole exponent)"
     ),
     "exp": Operation(np.exp, lambda y, x: [y]),
     "log": Operation(np.log, lambda y, x: [1 / x], "a positive argument"),

@@ -44,25 +44,40 @@ def _locate(ordered: Ints, wanted: Ints) -> Ints:
     return np.where(ordered[at] == wanted, at, -1)
 
 
+def _ranked(column: Ints) -> tuple[Ints, Ints]:
+    """The distinct values in rising order, and the rank of each entry. Labels close together need no sort."""
+    if column.size > 200 and (span := int(column.max()) - (low := int(column.min()))) < 4 * column.size:
+        offsets, present = column - low, np.zeros(span + 1, bool)
+        present[offsets] = True
+        return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offsets]
+    return np.unique(column, return_inverse=True)
+
+
 class Grouping:
     """The rows of some columns, grouped by equal content. Groups are numbered in sorted order."""
 
     def __init__(self, columns: Sequence[Ints]) -> None:
-        values, self.group = np.unique(columns[0], return_inverse=True)
+        values, self.group = _ranked(columns[0])
         self._values, self._pairs = [values], []
         for column in columns[1:]:
-            values, code = np.unique(column, return_inverse=True)
-            pairs, self.group = np.unique(self.group * values.size + code, return_inverse=True)
+            values, code = _ranked(column)
+            pairs, self.group = _ranked(self.group * values.size + code)
             self._values.append(values)
             self._pairs.append(pairs)
         self.counts = np.bincount(self.group)
         self.starts = np.cumsum(self.counts) - self.counts
-        self.order = np.argsort(self.group, kind="stable")
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, group by group."""
+        return np.argsort(self.group, kind="stable")
 
     @property
     def first_rows(self) -> Ints:
         """The first row of each group."""
-        return self.order[self.starts]
+        first = np.full(self.counts.size, self.group.size)
+        np.minimum.at(first, self.group, np.arange(self.group.size))
+        return first
 
     def find(self, columns: Sequence[Ints]) -> Ints:
         """The group of each wanted row; -1 if it is absent."""
@@ -105,8 +120,8 @@ class IndexSet:
     def find(self, columns: Sequence[Ints]) -> Ints:
         """The position of each wanted tuple; -1 if it is absent."""
         if self._consecutive:
-            at = columns[0] - self.columns[0][0]
-            at[(at < 0) | (at >= self.size)] = -1
+            at = np.subtract(columns[0], self.columns[0][0], dtype=np.int64)
+            at[at.view(np.uint64) >= self.size] = -1  # negative ones wrap round
             return at
         return np.append(self._grouping.order, -1)[self._grouping.find(columns)]
 
@@ -125,8 +140,11 @@ class Domain:
         at, first = np.zeros(1, np.int64), 0
         for factor in self.factors:
             part = factor.find(columns[first : first + factor.width])
-            at = part if first == 0 else np.where((at < 0) | (part < 0), -1, at * factor.size + part)
-            first += factor.width
+            if first:
+                absent = (at < 0) | (part < 0)
+                part = at * factor.size + part
+                part[absent] = -1
+            at, first = part, first + factor.width
         return at
 
     def position(self, key: Key) -> int:
@@ -139,10 +157,17 @@ class Domain:
 
     def columns(self, positions: Ints | None = None) -> list[Ints]:
         """The label codes of the elements at `positions`, or of all."""
-        rest = np.arange(self.size) if positions is None else positions
         columns: list[Ints] = []
+        if not self.size:
+            return [np.zeros(0, np.int64)] * self.width
+        if positions is None:
+            for axis, factor in enumerate(self.factors):
+                shape = math.prod(self.shape[:axis]), factor.size, math.prod(self.shape[axis + 1 :])
+                columns += [np.broadcast_to(column[:, None], shape).ravel() for column in factor.columns]
+            return columns
+        rest = positions
         for factor in reversed(self.factors):
-            rest, at = np.divmod(rest, max(factor.size, 1))
+            rest, at = np.divmod(rest, factor.size)
             columns[:0] = [column[at] for column in factor.columns]
         return columns
 

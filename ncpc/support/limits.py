@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Real
 
 from ncpc.support.errors import ModelError, Place, did_you_mean
 
@@ -37,6 +38,17 @@ def check_limit(name: str, amount: float, what: str, place: Place | None = None)
 
 
 @contextmanager
+def within_memory(place: Place) -> Iterator[None]:
+    """Input within the limits can still be too much for a small machine or a nearly full stack."""
+    try:
+        yield
+    except MemoryError:
+        raise ModelError("the model is past the limit of the memory that is free", place) from None
+    except RecursionError:
+        raise ModelError("the model is nested past the limit of Python's stack", place) from None
+
+
+@contextmanager
 def limits_set(values: Mapping[str, float] | None) -> Iterator[None]:
     """Change some limits for the length of a block."""
     changed = dict(_raised.get() or {})
@@ -44,9 +56,9 @@ def limits_set(values: Mapping[str, float] | None) -> Iterator[None]:
         if name not in LIMITS:
             hint = did_you_mean(str(name), LIMITS) or f"the limits are {', '.join(LIMITS)}"
             raise ModelError(f"there is no limit named '{name}'", hint=hint)
-        if not isinstance(value, int | float) or not 1 <= value < 2**62:
+        if not isinstance(value, Real) or value < 1 or not value < 2**62:
             raise ModelError(f"the {name} limit must be a positive number, not {value!r}")
-        changed[name] = int(value)
+        changed[name] = int(float(value))
     token = _raised.set(changed)
     try:
         yield

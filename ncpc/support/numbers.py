@@ -30,7 +30,7 @@ class Numbers(NamedTuple):
 
 
 def from_floats(values: object) -> Numbers:
-    return Numbers(np.array(values, dtype=np.float64).ravel(), {})
+    return Numbers(np.array(values, dtype=np.float64, order="C").ravel(), {})
 
 
 def from_decimals(texts: Sequence[str]) -> Numbers:

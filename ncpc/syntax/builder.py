@@ -32,7 +32,7 @@ class TreeBuilder(Transformer[Token, list[Statement]]):
         return item.place if isinstance(item, Node) else self.place(item.line or 1, item.column or 1)
 
     def _node(self, kind: str, at: Token | Node, args: Children = (), text: str = "") -> Node:
-        depth = 1 + max((arg.depth for arg in args), default=0)
+        depth = 1 + max([arg.depth for arg in args]) if args else 1
         return _shallow(Node(kind, text, tuple(args), self._at(at), depth))
 
     def _declare(self, kind: str, name: Token, domain: Children | None, **parts: Node | None) -> Statement:
@@ -73,12 +73,14 @@ class TreeBuilder(Transformer[Token, list[Statement]]):
     def pair(self, children: Children) -> Statement:
         name, domain, (left, token, right), variable = children
         relation = _RELATIONS[token.type] if token else ""
+        if not token and left.kind == "compare" and len(left.args) == 2:  # the row is in brackets
+            token, relation, (left, right) = left, left.text, left.args
         if relation in ("<", ">", "!="):
             hint = "a row is a >= b, a <= b, a == b or an expression"
-            raise ModelError(f"a row cannot use '{token}'", self._at(token), hint)
+            raise ModelError(f"a row cannot use '{relation}'", self._at(token), hint)
         if relation == "<=":
             left, right = right, left
-        value = self._node("add", token, [left, self._node("neg", right, [right])]) if token else left
+        value = self._node("add", token, [left, self._node("neg", right, [right])]) if relation else left
         statement = self._declare("pair", name, domain, value=value, variable=variable)
         statement.relation = relation
         return statement

@@ -12,6 +12,15 @@ _REDUCTIONS = ("sum", "prod", "min", "max")
 _CALLS = (*FUNCTIONS, "min", "max", "floor", "ceil", "len")
 _CONDITIONS = ("compare", "in", "not", "and", "or")
 _OTHER_NAMES = {"ln": "log", "arctan": "atan", "fabs": "abs", "card": "len"}
+_NOT_NUMBERS = {
+    "string": "params hold numbers; to group labels, use a set of tuples",
+    "list": "a list is the whole value of a param; group with ( )",
+    "set": "values are listed in [ ], and members of a set in { }",
+}
+_INSTEAD = {
+    "a param": "use 'let' to name an expression of variables",
+    "a bound": "write such a condition as a row with its own variable",
+}
 Indices = frozenset[str]
 
 
@@ -29,9 +38,11 @@ def check(statements: Sequence[Statement]) -> None:
         checker.statement(statement)
 
 
-def _gather(node: Node, children: Sequence[Node], hidden: Indices = frozenset()) -> None:
-    node.uses = frozenset().union(*(child.uses for child in children)) - hidden
-    node.varies = any(child.varies for child in children)
+def _gather(node: Node, children: Sequence[Node]) -> None:
+    for child in children:
+        node.varies |= child.varies
+        if child.uses:
+            node.uses |= child.uses
 
 
 def _first_variable(node: Node) -> Node:
@@ -71,12 +82,12 @@ class _Checker:
                 self.number(part, indices)
             elif kind == "param":
                 self.value(part, indices, width if role == "value" else 0, "a param")
+            elif kind == "var":
+                self.value(part, indices, width, "a start" if role == "start" else "a bound")
             elif kind != "model":
                 self.number(part, indices)
-                if kind in ("var", "fix"):
-                    _constant(
-                        part, "a bound or start", "write such a condition as a row with its own variable"
-                    )
+                if kind == "fix":
+                    _constant(part, "a bound", _INSTEAD["a bound"])
         if kind in ("param", "var", "let"):
             self._declare(statement, width, kind == "var" or (kind == "let" and parts["value"].varies))
 
@@ -250,7 +261,7 @@ class _Checker:
                     _constant(arg, role)
         else:
             self.number(node, indices)
-            _constant(node, role, "use 'let' to name an expression of variables")
+            _constant(node, role, _INSTEAD.get(role, ""))
 
     def number(self, node: Node, indices: Indices) -> None:
         if node.kind == "name":
@@ -263,12 +274,16 @@ class _Checker:
                 )
             return self._over(node, indices, element=False)
         if node.kind == "call":
+            if node.text in self.names and node.text not in (*_CALLS, *_REDUCTIONS):
+                hint = f"a subscript is written {node.text}[...], and a product {node.text} * (...)"
+                raise ModelError(f"'{node.text}' is not a function", node.place, hint)
             _check_call(node)
         elif node.kind in _CONDITIONS:
             raise ModelError("a condition is not a number", node.place, "write (1 if ... else 0)")
         elif node.kind not in ("number", "add", "mul", "neg", "pow", "floordiv", "mod", "if"):
             what = "set" if node.kind in ("range", "comprehension") else node.kind
-            raise ModelError(f"a number is needed here, not a {what}", node.place)
+            hint = _NOT_NUMBERS.get(what, "")
+            raise ModelError(f"a number is needed here, not a {what}", node.place, hint)
         for position, arg in enumerate(node.args):
             if node.kind == "if" and position == 0:
                 self.condition(arg, indices)
@@ -316,7 +331,7 @@ def _check_call(node: Node) -> None:
             f"'{name}' needs something to run over", node.place, f"write {name}(x[i] for i in I)"
         )
     if name not in _CALLS:
-        hint = did_you_mean(_OTHER_NAMES.get(name, name), _CALLS) or f"a subscript is written {name}[...]"
+        hint = did_you_mean(_OTHER_NAMES.get(name, name), _CALLS) or f"the functions are {', '.join(_CALLS)}"
         raise ModelError(f"unknown function '{name}'", node.place, hint)
     if count != 1 and name not in _REDUCTIONS:
         raise ModelError(f"'{name}' takes one argument, not {count}", node.place)

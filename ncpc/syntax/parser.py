@@ -1,11 +1,15 @@
 """Parsing with Lark, and syntax errors in the user's terms."""
 
+import gc
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
-from ncpc.support.errors import ModelError, did_you_mean
+from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.limits import within_memory
 from ncpc.support.version import grammar_path
 from ncpc.syntax.builder import TreeBuilder
 from ncpc.syntax.checker import check
@@ -25,7 +29,32 @@ _EXPECTED = {
     "COLON": "':'",
     "$END": f"a statement ({', '.join(_STATEMENTS)})",
     "ASSIGN": "'='",
+    "START": "'>=', '<=' or 'start'",
     "IN": "'in'",
+}
+_CHARACTERS = {
+    ";": "statements need no ';'",
+    "\\": "a statement may go on over several lines without a mark",
+    "&": "write 'and'",
+    "|": "write 'or', or abs(...)",
+    "!": "write 'not'",
+    "“”‘’„": 'use plain quotes: "',
+    "·×⋅∗": "write '*'",
+    "–—": "write '-'",
+    "∈": "write 'in'",
+    "∞": "write 'inf'",
+}
+# Habits from other languages: (statement, a token that does not fit there) -> what to write.
+_HABITS = {
+    ("var", "GT"): "a bound is written '>=' or '<='",
+    ("var", "LT"): "a bound is written '>=' or '<='",
+    ("var", "ASSIGN"): "write 'start' for a first guess, or use 'fix' or 'let'",
+    ("var", "IN"): "bounds are written as in: var x >= 0, <= 1",
+    ("pair", "GE"): "a row has one relation, and bounds go in 'var', as in: pair f: a >= b perp x",
+    ("pair", "LE"): "a row has one relation, and bounds go in 'var', as in: pair f: a >= b perp x",
+    ("fix", "IN"): "write: fix x[i] = 0 for i in I",
+    ("param", "COLON"): "write '='",
+    ("set", "COLON"): "write '='; a range is written 1..n",
 }
 _lock = threading.Lock()
 
@@ -39,7 +68,7 @@ def _parser() -> tuple[Lark, TreeBuilder]:
 
 def parse(text: str, file: str) -> list[Statement]:
     """The checked statements of a model."""
-    with _lock:
+    with _lock, _without_collection(), within_memory(Place(file)):
         lark, builder = _parser()
         builder.file, builder.lines = file, text.split("\n")
         try:
@@ -48,16 +77,27 @@ def parse(text: str, file: str) -> list[Statement]:
             raise _bad_character(error.char, builder, error.line, error.column) from None
         except UnexpectedToken as error:
             raise _bad_token(error.token, _tokens_before(lark, text, error.token), lark, builder) from None
-    check(statements)
+        check(statements)
     return statements
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A tree has no cycles, and looking for them takes a third of the time on a long model."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _bad_character(character: str, builder: TreeBuilder, line: int, column: int) -> ModelError:
     place = builder.place(line, column)
     if character in "\"'":
         return ModelError("this string has no closing quote on its line", place)
-    hints = {";": "statements need no ';'", "&": "write 'and'", "|": "write 'or', or abs(...)"}
-    hint = 'use plain quotes: "' if character in "“”‘’„" else hints.get(character, "")
+    hint = next((hint for characters, hint in _CHARACTERS.items() if character in characters), "")
     return ModelError(f"unexpected character {character!r}", place, hint)
 
 
@@ -77,12 +117,29 @@ def _bad_token(token: Token, before: list[Token], lark: Lark, builder: TreeBuild
     if token.type == "$END":
         place = builder.place(token.end_line or 1, token.end_column or 1)
         return ModelError(f"the model ends here, but {expected} must follow", place)
-    hint = ""
-    if token in _KEYWORDS and "NAME" in accepted:
-        hint = f"'{token}' is a keyword, and cannot be a name"
-    elif token.type == "NAME":
-        hint = did_you_mean(token, (word for word in _KEYWORDS if word.upper() in accepted))
-    if not hint and token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in accepted:
-        hint = "a product needs '*'" if before[-1].line == token.line else ""
+    hint = _hint(token, before, accepted)
     place = builder.place(token.line or 1, token.column or 1)
     return ModelError(f"expected {expected}, but found '{token[:40]}'", place, hint)
+
+
+def _hint(token: Token, before: list[Token], accepted: set[str]) -> str:
+    statement = next((str(word) for word in reversed(before) if word in _STATEMENTS), "")
+    same_line = bool(before) and before[-1].line == token.line
+    if token in _KEYWORDS and "NAME" in accepted:
+        return (
+            f"'{token}' is a keyword, and cannot be a name" if same_line else "the line before is unfinished"
+        )
+    if any(word == "//" and word.line == token.line for word in (*before[-4:], token)):
+        return "a comment starts with '#'"
+    if token.type == "NAME":
+        if close := did_you_mean(token, (word for word in _KEYWORDS if word.upper() in accepted)):
+            return close
+        if statement == "var" and before[-1] == ",":
+            return "each variable has its own 'var' statement"
+    if token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in accepted and same_line:
+        return (
+            "is a ',' missing, or a '*'?"
+            if "RSQB" in accepted or "RBRACE" in accepted
+            else "a product needs '*'"
+        )
+    return _HABITS.get((statement, token.type), "")

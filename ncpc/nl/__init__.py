@@ -1,0 +1,1 @@
+"""The second front end: AMPL's .nl files in, .sol files out."""

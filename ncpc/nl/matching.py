@@ -1,0 +1,127 @@
+"""Gives each equation a variable and a sign.
+
+An .nl file says neither, and the solutions do not depend on them, but monotonicity does. In a monotone
+system the Jacobian J tends to mirror itself: the row of a constraint is minus the column of its
+multiplier, and a symmetric part has its largest entries on the diagonal. Both are looked for here.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncpc.support.arrays import Bools, Floats, Ints
+
+_MOST_ROUNDS = 40
+Keys = NDArray[np.uint64]
+
+
+def match(jacobian: Any, paired: int) -> tuple[Ints, Bools]:
+    """For a square Jacobian whose first rows and columns are `paired` already, the column of each other row
+    and whether to negate that row."""
+    entries = jacobian.tocoo()
+    matcher = _Matcher(entries.row, entries.col, np.abs(entries.data), jacobian.shape[0], paired)
+    for _ in range(_MOST_ROUNDS):
+        if not ((matcher.column_of < 0).any() and matcher.step()):
+            break
+    columns = matcher.column_of
+    columns[columns < 0] = np.flatnonzero(matcher.row_of < 0)
+    return columns[paired:], _signs(jacobian[:, columns], paired)[paired:] < 0
+
+
+class _Matcher:
+    def __init__(self, rows: Ints, columns: Ints, sizes: Floats, size: int, paired: int) -> None:
+        self.column_of = np.where(np.arange(size) < paired, np.arange(size), -1)
+        self.row_of = self.column_of.copy()
+        open_entries = (rows >= paired) | (columns >= paired)
+        self.rows, self.columns, self.sizes = rows[open_entries], columns[open_entries], sizes[open_entries]
+        # About nine digits: a row and its column may have been rounded differently.
+        self.digits = (self.sizes.view(np.uint64) + np.uint64(1 << 21)) >> np.uint64(22)
+
+    def step(self) -> bool:
+        """Pair some more, by the surest rule that finds any."""
+        row_keys, column_keys = self._keys(self.digits)
+        return (
+            self._mirrored(row_keys, column_keys)
+            or self._largest(row_keys[self.rows] == column_keys[self.columns])
+            or self._mirrored(*self._keys(np.zeros_like(self.digits)))
+            or self._largest(np.ones(self.rows.size, bool))
+            or self._twins(row_keys, column_keys)
+        )
+
+    def _keys(self, digits: Keys) -> tuple[Keys, Keys]:
+        """A hash of each row and column: of its entries' sizes, and of their places as far as known."""
+        row_keys, column_keys = np.zeros((2, self.row_of.size), np.uint64)
+        row_places = np.where(self.row_of[self.columns] >= 0, self.columns, -1)
+        np.add.at(row_keys, self.rows, _mixed(_mixed(digits) + row_places.astype(np.uint64)))
+        column_places = self.column_of[self.rows].astype(np.uint64)
+        np.add.at(column_keys, self.columns, _mixed(_mixed(digits) + column_places))
+        return row_keys, column_keys
+
+    def _pair(self, rows: Ints, columns: Ints) -> bool:
+        self.column_of[rows], self.row_of[columns] = columns, rows
+        return rows.size > 0
+
+    def _mirrored(self, row_keys: Keys, column_keys: Keys) -> bool:
+        """A row and a column that are alike, and unlike any other."""
+        rows, columns = _unlike(row_keys, self.column_of < 0), _unlike(column_keys, self.row_of < 0)
+        _, i, j = np.intersect1d(row_keys[rows], column_keys[columns], return_indices=True)
+        return self._pair(rows[i], columns[j])
+
+    def _twins(self, row_keys: Keys, column_keys: Keys) -> bool:
+        """One pair from each class of rows and columns that nothing tells apart."""
+        rows, columns = np.flatnonzero(self.column_of < 0), np.flatnonzero(self.row_of < 0)
+        _, i, j = np.intersect1d(row_keys[rows], column_keys[columns], return_indices=True)
+        return self._pair(rows[i], columns[j])
+
+    def _largest(self, allowed: Bools) -> bool:
+        """Entries that are the largest of both their row and their column."""
+        at = np.flatnonzero(allowed & (self.column_of[self.rows] < 0) & (self.row_of[self.columns] < 0))
+        at = at[np.lexsort((np.abs(self.rows[at] - self.columns[at]), -self.sizes[at]))]
+        in_row, in_column = (np.unique(of[at], return_index=True)[1] for of in (self.rows, self.columns))
+        best = at[np.intersect1d(in_row, in_column)]
+        return self._pair(self.rows[best], self.columns[best])
+
+
+def _unlike(keys: Keys, among: Bools) -> Ints:
+    members = np.flatnonzero(among)
+    _, first, counts = np.unique(keys[members], return_index=True, return_counts=True)
+    return members[first[counts == 1]]
+
+
+def _mixed(keys: Keys) -> Keys:
+    """The finaliser of SplitMix64."""
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> np.uint64(31))
+
+
+def _signs(jacobian: Any, paired: int) -> Floats:
+    """J + J' is positive semidefinite only if J[i, i] >= 0, and J[i, j] = -J[j, i] where J[i, i] = 0."""
+    signs = np.sign(jacobian.diagonal())
+    signs[:paired] = 1
+    if signs.all():
+        return signs
+    pattern = jacobian.sign()
+    ties = -pattern.multiply(pattern.T).tocsr()  # what signs[i] * signs[j] should be
+    votes = np.sign(ties @ signs)
+    settled = np.flatnonzero((signs == 0) & (votes != 0))
+    signs[settled] = votes[settled]
+
+    def spread(queue: deque[int]) -> None:
+        while queue:
+            row = queue.popleft()
+            span = slice(ties.indptr[row], ties.indptr[row + 1])
+            others, wanted = ties.indices[span], ties.data[span] * signs[row]
+            fresh = signs[others] == 0
+            signs[others[fresh]] = wanted[fresh]
+            queue.extend(others[fresh].tolist())
+
+    if not signs.all():
+        spread(deque(settled.tolist()))
+    for row in np.flatnonzero(signs == 0).tolist():
+        if not signs[row]:
+            signs[row] = 1
+            spread(deque([row]))
+    return signs

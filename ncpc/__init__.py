@@ -1,0 +1,24 @@
+"""ncpc compiles, solves and verifies complementarity problems."""
+
+from ncpc.api.callables import solve
+from ncpc.api.model import Model, load, loads
+from ncpc.api.result import Result
+from ncpc.solver.merit import grad_phi_p, grad_psi_p, phi_p, psi_p
+from ncpc.solver.run import Status
+from ncpc.support.errors import ModelError
+from ncpc.support.version import __version__
+
+__all__ = [
+    "Model",
+    "ModelError",
+    "Result",
+    "Status",
+    "__version__",
+    "grad_phi_p",
+    "grad_psi_p",
+    "load",
+    "loads",
+    "phi_p",
+    "psi_p",
+    "solve",
+]

@@ -1,0 +1,30 @@
+"""When machine code pays for itself."""
+
+from ncpc.support.cache import code_version, digest, is_stored, store
+
+# From this size a single solve repays loading Numba.
+_LARGE = 20_000
+# Evaluations in NumPy that take about as long as loading the native solver, or compiling it the first time.
+_LOADING, _COMPILING = 4_000, 60_000
+
+
+def _marker() -> str:
+    return digest("native solver", code_version("jit", "kernels", "solver", "native"))
+
+
+def note_native_solver() -> None:
+    """Record that the native solver is in the cache, which can then be told without importing Numba."""
+    if not is_stored(_marker()):
+        store(_marker(), True)
+
+
+def break_even() -> int:
+    return _LOADING if is_stored(_marker()) else _COMPILING
+
+
+def pays(size: int, evaluations: float) -> bool:
+    """Whether to go native, for a model that has taken or will take this many evaluations.
+
+    Switching once NumPy has cost as much as the switch would is never worse than twice the best choice.
+    """
+    return size >= _LARGE or (evaluations >= _LOADING and evaluations >= break_even())

@@ -1,0 +1,106 @@
+"""The result of a solve."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ncpc.api.values import Values
+from ncpc.solver.driver import Outcome
+from ncpc.solver.merit import merit, residual
+from ncpc.solver.options import Options
+from ncpc.solver.problem import Problem
+from ncpc.support.arrays import Floats
+from ncpc.support.errors import ModelError, did_you_mean
+
+if TYPE_CHECKING:
+    from ncpc.api.model import Model
+    from ncpc.verify.certify import Certificate
+
+
+class Result:
+    """The status, the point reached, and what it cost. `model` is None for a solve of a Python callable."""
+
+    def __init__(
+        self,
+        outcome: Outcome,
+        problem: Problem,
+        options: Options,
+        model: Model | None,
+        start: str,
+        compiling: float,
+    ) -> None:
+        self.status, self.message, self.x, self.iterations, self.evaluations, self.jacobians = outcome[:6]
+        self.history = outcome.history
+        self.model, self.start, self.p, self.backend = model, start, options.p, problem.backend
+        self.method = "descent" if options.preset or options.method == "descent" else "newton"
+        self.seconds = {"compile": compiling, "solve": outcome.seconds}
+        self.lower, self.upper = problem.lower, problem.upper
+        if model is None:  # the callable may not give the same values later
+            self.nodes = np.concatenate([self.x, problem.values(self.x)])
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """x, F and then the values that the model computes on the way."""
+        assert self.model is not None
+        return self.model.problem(self.backend).kernels.values(self.x)
+
+    @property
+    def F(self) -> Floats:
+        return self.nodes[self.x.size : 2 * self.x.size]
+
+    def _measured(self, measure: Any, *settings: float) -> float:
+        with np.errstate(all="ignore"):
+            f = np.where(self.lower < self.upper, self.F, 0.0)
+            return float(measure(self.x, f, self.lower, self.upper, *settings))
+
+    @property
+    def residual(self) -> float:
+        """max |clip(F, x - upper, x - lower)|, which is 0 exactly at a solution."""
+        return self._measured(residual)
+
+    @property
+    def merit(self) -> float:
+        """The paper's Psi_p."""
+        return self._measured(merit, self.p)
+
+    @property
+    def gap(self) -> float:
+        """The paper's |x'F|."""
+        return self._measured(lambda x, f, lower, upper: abs(x @ f))
+
+    @property
+    def names(self) -> list[str]:
+        return self.model.names if self.model else [f"x[{position}]" for position in range(self.x.size)]
+
+    def __getitem__(self, name: str) -> Any:
+        """The value of a var, let or row: a float, or Values if it is indexed. `"q[3]"` names one element."""
+        program = self.model.program if self.model else None
+        blocks = (*program.variables, *program.lets, *program.rows) if program else ()
+        for block in blocks:
+            if block.name == name:
+                values = self.nodes[block.nodes]
+                return Values(block, values) if block.domain.factors else float(values[0])
+        for block in blocks:
+            if str(name).startswith(f"{block.name}[") and name in (names := block.names()):
+                return float(self.nodes[block.nodes[names.index(name)]])
+        if not program and name == "x":
+            return self.x
+        hint = did_you_mean(str(name), (block.name for block in blocks))
+        raise KeyError(f"the model has no var, let or row '{name}'" + (f"; {hint}" if hint else ""))
+
+    def _own_model(self, purpose: str) -> Model:
+        if self.model is None:
+            raise ModelError(f"{purpose} needs a model; a Python callable has no formulas")
+        return self.model
+
+    def certify(self) -> Certificate:
+        """Prove by interval arithmetic that exactly one true solution is near x, or say why that fails."""
+        from ncpc.verify.certify import certify
+
+        return certify(self._own_model("a certificate").program, self.x)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}: residual {self.residual:.2g} after {self.iterations} iterations>"

@@ -1,0 +1,53 @@
+"""Memory and functions by address, so that native code is compiled once for all models."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+
+
+def _pointer_to(element: Any) -> Any:
+    @intrinsic
+    def cast(typing: Any, address: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(element)(types.int64), lower
+
+    return cast
+
+
+ints_at, floats_at = _pointer_to(types.int64), _pointer_to(types.float64)
+
+
+@intrinsic
+def call_kernel(
+    typing: Any, function: Any, entry: Any, nodes: Any, slopes: Any, first: Any, last: Any
+) -> Any:
+    """Call the C function at an address with five integers."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        prototype = ir.FunctionType(ir.VoidType(), [_WORD] * 5)
+        builder.call(builder.inttoptr(args[0], prototype.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 6), lower
+
+
+@intrinsic
+def call_python(typing: Any, address: Any) -> Any:
+    """Call the Python object whose id is given. What it raises, Ctrl-C included, leaves the native code."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        python = context.get_python_api(builder)
+        result = python.call_function_objargs(builder.inttoptr(args[0], python.pyobj), ())
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+            context.call_conv.return_exc(builder)
+        python.decref(result)
+        return context.get_dummy_value()
+
+    return types.void(types.int64), lower

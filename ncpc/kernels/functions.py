@@ -1,0 +1,51 @@
+"""The functions that generated code calls. Each serves arrays under NumPy and numbers under Numba.
+
+Outside its domain a function gives NaN, at a pole too, so that no later step can hide the fault.
+"""
+
+from typing import Any
+
+import numpy as np
+
+
+def nonzero(x: Any) -> Any:
+    return x + np.divide(0.0, x)
+
+
+def defined(x: Any) -> Any:
+    return 0.0 * x
+
+
+def at_least(a: Any, b: Any) -> Any:
+    return 1.0 * (a >= b)
+
+
+def power(base: Any, exponent: Any) -> Any:
+    # IEEE gives 0^-1 = inf and NaN^0 = 1^NaN = 1.
+    in_domain = ((base != 0) | (exponent >= 0)) & (base == base) & (exponent == exponent)
+    return base**exponent + np.divide(0.0, 1.0 * in_domain)
+
+
+def power_slope(base: Any, exponent: Any) -> Any:
+    return exponent * base ** (exponent - 1.0 * (exponent != 0))
+
+
+def base_log(base: Any) -> Any:
+    return np.log(base + 1.0 * (base == 0))
+
+
+OWN = (nonzero, defined, at_least, power, power_slope, base_log)
+# name in generated code: name in NumPy
+FROM_NUMPY = {
+    name: "arctan" if name == "atan" else name
+    for name in (
+        *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"),
+        *("absolute", "minimum", "maximum"),
+    )
+}
+
+
+def namespace(erf: Any) -> dict[str, Any]:
+    """All that generated code may name. NumPy has no erf, so each back end brings its own."""
+    borrowed = {name: getattr(np, own) for name, own in FROM_NUMPY.items()}
+    return borrowed | {function.__name__: function for function in OWN} | {"erf": erf}

@@ -1,0 +1,82 @@
+"""A program's terms with their data in floating point, and where their derivatives belong."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncpc.program.program import Term
+from ncpc.support.arrays import Bools, Floats, Ints
+
+
+def feeding(terms: Sequence[Term], count: int, nodes: Ints) -> Bools:
+    """Which of `count` nodes are among the given ones, or are read on the way to them."""
+    needed = np.zeros(count, bool)
+    needed[nodes] = True
+    for term in reversed(terms):
+        for slot in range(len(term.variables)):
+            needed[term.reads(slot)[needed[term.targets]]] = True
+    return needed
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The partial derivatives of all term instances form one vector of "slopes": term by term, slot by slot.
+
+    Slope e is the derivative of node `targets[e]` in node `sources[e]`.
+    """
+
+    size: int
+    nodes: int
+    terms: Sequence[Term]
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """Where the slopes of each term begin, and last how many there are."""
+        return [0, *accumulate(term.size * len(term.variables) for term in self.terms)]
+
+    def _per_slope(self, parts: Iterator[Ints]) -> NDArray[np.int32]:
+        return np.concatenate([np.zeros(0, np.int32), *parts], dtype=np.int32)
+
+    @cached_property
+    def targets(self) -> NDArray[np.int32]:
+        return self._per_slope(term.targets for term in self.terms for _ in term.variables)
+
+    @cached_property
+    def sources(self) -> NDArray[np.int32]:
+        return self._per_slope(term.reads(slot) for term in self.terms for slot in range(len(term.variables)))
+
+    @cached_property
+    def levels(self) -> list[slice]:
+        """The slopes of each level. Those of one level read only nodes that earlier ones complete."""
+        ends = {term.level: end for term, end in zip(self.terms, self.offsets[1:])}.values()
+        return [slice(first, last) for first, last in zip([0, *ends], ends) if last > first]
+
+    def components(self, fixed: Bools) -> Ints:
+        """A label for each node, equal for those that are linked other than through fixed variables."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        cut = np.concatenate([fixed, fixed, np.zeros(self.nodes - 2 * self.size, bool)])
+        linked, own = ~cut[self.sources] & ~cut[self.targets], np.flatnonzero(~fixed)
+        ends = np.append(self.targets[linked], own + self.size), np.append(self.sources[linked], own)
+        graph = coo_array((np.ones(ends[0].size, bool), ends), (self.nodes, self.nodes))
+        return connected_components(graph, directed=False)[1].astype(np.int64)
+
+    def restricted(self, kept: Bools, columns: Sequence[Floats]) -> tuple["Layout", list[Floats], Ints]:
+        """The terms of some whole components, their columns, and the variables that they have or read."""
+        used = kept.copy()
+        used[self.sources[kept[self.targets]]] = True
+        used[self.size : 2 * self.size] = used[: self.size]
+        number, terms, new_columns = np.cumsum(used) - 1, [], list[Floats]()
+        for term in self.terms:
+            if (rows := np.flatnonzero(kept[term.targets])).size:
+                reads = tuple(number[term.reads(slot)[rows]] for slot in range(len(term.variables)))
+                slots = tuple(range(len(new_columns), len(new_columns) + len(term.data)))
+                new_columns += [np.broadcast_to(columns[slot], term.size)[rows] for slot in term.data]
+                terms.append(replace(term, targets=number[term.targets[rows]], variables=reads, data=slots))
+        variables = np.flatnonzero(used[: self.size])
+        return Layout(variables.size, int(used.sum()), terms), new_columns, variables

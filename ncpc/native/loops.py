@@ -1,0 +1,76 @@
+"""The entries to native code: Newton's method for small dense problems, and the paper's algorithm."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ncpc.jit.compiler import native
+from ncpc.solver.newton import Variant, newton
+from ncpc.solver.options import Options
+from ncpc.solver.paper import PaperSettings, algorithm_4_1
+from ncpc.solver.problem import DENSE_SIZE
+from ncpc.support.arrays import Floats, Ints
+
+# isort: split
+from ncpc.native.problem import NativeProblem, NativeRun
+
+STAGES = ("native", "solver", "kernels")
+
+
+@native(*STAGES)
+def _newton(
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: int, slopes: int,
+    tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
+) -> Any:  # fmt: skip
+    problem = NativeProblem(bounds[0], bounds[1], affine, table, links, np.empty(nodes), slopes)
+    return newton(problem, NativeRun(tally, address), start, Variant(*settings))
+
+
+@native(*STAGES)
+def _paper(
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: int, slopes: int,
+    tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
+) -> Any:  # fmt: skip
+    problem = NativeProblem(bounds[0], bounds[1], affine, table, links, np.empty(nodes), slopes)
+    return algorithm_4_1(problem, NativeRun(tally, address), start, PaperSettings(*settings))
+
+
+class NativeLoops:
+    """The native loops that suit one problem on native kernels, and the arguments that describe it to them."""
+
+    def __init__(self, problem: Any) -> None:
+        layout, n = problem.layout, problem.size
+        self._entries: dict[Callable[..., Any], Any] = {algorithm_4_1: _paper}
+        links = np.zeros((0, 3), np.int64)
+        if n <= DENSE_SIZE and problem.is_dense:
+            self._entries[newton] = _newton
+            live = np.delete(np.arange(layout.offsets[-1]), problem.dead_slopes)
+            links = np.column_stack([live, layout.targets[live] - n, layout.sources[live]])
+        bounds = np.array([problem.lower, problem.upper])
+        self.arguments = (
+            bounds,
+            problem.kernels.table,
+            links,
+            problem.affine,
+            layout.nodes,
+            layout.offsets[-1],
+        )
+
+    def get(self, loop: Callable[..., Any]) -> Any:
+        return self._entries.get(loop)
+
+    def _needed(self, options: Options) -> Any:
+        return _paper if options.preset else None if options.method == "descent" else self.get(newton)
+
+    def is_ready(self, options: Options) -> bool:
+        entry = self._needed(options)
+        return entry is None or bool(entry.overloads)
+
+    def prepare(self, options: Options) -> None:
+        """Compile, or load from the cache, so that this is not counted as solving."""
+        from numba import typeof
+
+        settings = (0.0,) * len((PaperSettings if options.preset else Variant)._fields)
+        example = (*self.arguments, np.zeros(1), 0, np.zeros(1), settings)
+        self._needed(options).compile(tuple(typeof(argument) for argument in example))

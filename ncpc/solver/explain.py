@@ -1,0 +1,93 @@
+"""Says how a solve ended, under the model's names, and what to try."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ncpc.solver.judge import Judgement
+from ncpc.solver.points import row_violation
+from ncpc.solver.problem import Problem
+from ncpc.solver.run import Run, Status
+from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.errors import some_of
+
+_ENDINGS = {
+    Status.STALLED: "No solution was found.",
+    Status.ITERATION_LIMIT: "The iteration limit was reached.",
+    Status.TIME_LIMIT: "The time limit was reached.",
+    Status.INTERRUPTED: "Interrupted.",
+}
+_ADVICE = {
+    Status.STALLED: "The model may have no solution. Check the sign of these rows (`ncpc verify` can tell), "
+    "bound their variables, or start closer to the answer.",
+    Status.ITERATION_LIMIT: "Raise the limit, or start from this result.",
+    Status.TIME_LIMIT: "Raise the limit, or start from this result.",
+    Status.INTERRUPTED: "Start from this result to go on.",
+}
+
+
+def success(problem: Problem, run: Run, by_rounding: Bools | None) -> str:
+    *failed, last = run.tried
+    message = f"Solved by {last}" + (f", after {', '.join(failed)} had failed." if failed else ".")
+    if by_rounding is not None and (rows := np.flatnonzero(by_rounding)).size:
+        names = some_of(map(problem.row_name, rows), rows.size, 3)
+        message += f" Past the tolerance, but within the rounding error of their own terms: {names}."
+    return message
+
+
+def infeasible(problem: Problem, rows: Sequence[int]) -> str:
+    names = some_of(map(problem.row_name, sorted(rows)), len(rows), 12)
+    return (
+        f"No point within the bounds satisfies {'these rows together' if len(rows) > 1 else 'this row'}: {names}. "
+        "This is proved in exact arithmetic. Check their data and signs, or relax one."
+    )
+
+
+def undefined_start(problem: Problem, x: Floats) -> str:
+    return (
+        f"F is undefined at the start and at every other point tried: {problem.undefined_part(x)}. "
+        "Give a start where it is defined, and bounds that keep it so."
+    )
+
+
+def worst_rows(problem: Problem, judgement: Judgement) -> Ints:
+    """The failing rows that are furthest from balance, worst first."""
+    x, f, failing, _ = judgement
+    off = np.nan_to_num(np.abs(np.clip(f, x - problem.upper, x - problem.lower)), nan=np.inf)
+    rows = np.flatnonzero(failing)
+    return rows[np.argsort(-off[rows], kind="stable")[:5]]
+
+
+def failure(problem: Problem, run: Run, status: Status, judgement: Judgement) -> str:
+    rows = worst_rows(problem, judgement)
+    sentences = [_ENDINGS[status]]
+    if status == Status.STALLED and run.tried:
+        sentences.append(f"Tried: {', '.join(run.tried)}.")
+    if rows.size:
+        faults = "; ".join(_fault(problem, run, judgement, int(row)) for row in rows[:3])
+        sentences.append(f"At the best point, {faults}.")
+    if status == Status.STALLED and rows.size and (part := _blocked_by(problem, judgement, int(rows[0]))):
+        sentences.append(f"The search met the edge of F's domain: {part}.")
+    return " ".join([*sentences, _ADVICE[status]])
+
+
+def _fault(problem: Problem, run: Run, judgement: Judgement, row: int) -> str:
+    x, f = judgement.x[row], judgement.f[row]
+    name, variable = problem.row_name(row), f"{problem.variable_name(row)} = {x:.6g}"
+    if not np.isfinite(f):
+        return f"{name} is undefined ({problem.undefined_part(judgement.x)})"
+    if row_violation(x, f, problem.lower[row], problem.upper[row]) <= run.options.tol:
+        return f"{name} is small ({f:.3g} at {variable}), but from its scale or a runaway x, not from a root nearby"
+    sign, needs = ("negative", "an upper") if f < 0 else ("positive", "a lower")
+    return f"{name} stayed {sign} ({f:.6g} at {variable}), which is allowed only at {needs} bound"
+
+
+def _blocked_by(problem: Problem, judgement: Judgement, row: int) -> str:
+    """What is undefined where the worst row pushes its variable."""
+    for share in (1e-6, 1e-2, 1.0, 1e2, np.inf):
+        x = judgement.x.copy()
+        x[row] -= np.sign(judgement.f[row]) * share * (1 + abs(x[row]))
+        x = np.clip(x, problem.lower, problem.upper)
+        if np.isfinite(x).all() and (part := problem.undefined_part(x)):
+            return part
+    return ""

@@ -1,0 +1,51 @@
+"""The order in which each method tries its strategies: cheapest first."""
+
+from functools import partial
+
+import numpy as np
+
+from ncpc.solver import strategies
+from ncpc.solver.blocks import by_blocks
+from ncpc.solver.descent import accelerated_descent
+from ncpc.solver.differences import Differenced
+from ncpc.solver.problem import Problem
+from ncpc.solver.run import BEST_RESIDUAL, Run
+from ncpc.solver.strategies import Solution, Strategy, UndefinedStart
+from ncpc.support.arrays import Floats
+
+_NEWTON = {"Newton steps": strategies.newton_from}
+_SMOOTHED = {"smoothed Newton steps": strategies.smoothed_newton}
+_PLAIN = {"semismooth Newton steps": strategies.plain_newton}
+_AFFINE = {"Lemke's method": strategies.pivoting, "a test of feasibility": strategies.feasibility}
+_ESCAPES = {
+    "proximal perturbation": strategies.proximal,
+    "proximal perturbation from the best point": strategies.proximal_from_best,
+    "restarts": strategies.restarts,
+}
+
+
+def _block_search(problem: Problem, run: Run, start: Floats) -> Solution | None:
+    """Splits until one block is left, and only then searches."""
+    return by_blocks(problem, run, start, _block_search) or search(problem, run, start)
+
+
+_BLOCKS: dict[str, Strategy] = {"independent blocks": partial(by_blocks, search=_block_search)}
+_PLANS: dict[str, dict[str, Strategy]] = {
+    "auto": {**_NEWTON, **_BLOCKS, **_SMOOTHED, **_AFFINE, **_PLAIN, **_ESCAPES},
+    "newton": {**_NEWTON, **_SMOOTHED, **_PLAIN},
+    "descent": {"accelerated descent": accelerated_descent, **_BLOCKS, **_NEWTON, **_SMOOTHED, **_ESCAPES},
+}
+
+
+def search(problem: Problem, run: Run, start: Floats) -> Solution | None:
+    """Tries strategies until one gives a solution, and names each in `run.tried`."""
+    method = run.options.method
+    if method == "descent":
+        problem = Differenced(problem, run)
+    for name, strategy in _PLANS[method].items():
+        run.begin(name)
+        if solution := strategy(problem, run, start):
+            return solution
+        if run.tally[BEST_RESIDUAL] == np.inf:
+            raise UndefinedStart
+    return None

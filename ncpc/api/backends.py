@@ -1,5 +1,6 @@
 """When machine code pays for itself."""
 
+from ncpc.native import STAGES
 from ncpc.support.cache import code_version, digest, is_stored, store
 
 # From this size a single solve repays loading Numba.
@@ -9,7 +10,7 @@ _LOADING, _COMPILING = 4_000, 60_000
 
 
 def _marker() -> str:
-    return digest("native solver", code_version("jit", "kernels", "solver", "native"))
+    return digest("native solver", code_version("jit", *STAGES))
 
 
 def note_native_solver() -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncpc.jit.compiler import native
+from ncpc.native import STAGES
 from ncpc.solver.newton import Variant, newton
 from ncpc.solver.options import Options
 from ncpc.solver.paper import PaperSettings, algorithm_4_1
@@ -15,7 +16,6 @@ from ncpc.support.arrays import Floats, Ints
 # isort: split
 from ncpc.native.problem import NativeProblem, NativeRun
 
-STAGES = ("native", "solver", "kernels")
 
 
 @native(*STAGES)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ncpc.solver.acceptance import active_set_step, line_search
 from ncpc.solver.directions import System, guess_sides, newton_direction, phi_rows, row_scale, squared_norm
-from ncpc.solver.points import PLAIN, UNSOLVED, evaluate, linearise, quick_test
+from ncpc.solver.points import DOUBTFUL, PLAIN, UNSOLVED, evaluate, linearise, quick_test
 from ncpc.solver.portable import largest, over_rows, portable
 from ncpc.solver.run import ITERATIONS, visit
 from ncpc.support.arrays import Floats
@@ -56,14 +56,12 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
     mu, jump_below, idle = np.inf, np.inf, 0
     settled = norm < 1e-2 * (1 + largest(x)) ** 2  # a warm start
     for step in range(int(variant.steps) + 1):
-        if variant.shift > 0:
-            if step and norm <= _PROXIMAL_DECREASE * first:
-                return PLAIN, x, f
-        elif (verdict := quick_test(problem, jacobian, x, f, variant.tol)) != UNSOLVED:
-            if verdict != PLAIN:
-                visit(problem, run, x, f)
-            return verdict, x, f
+        verdict = UNSOLVED if variant.shift > 0 else quick_test(problem, jacobian, x, f, variant.tol)
+        if verdict == PLAIN or (variant.shift > 0 and step > 0 and norm <= _PROXIMAL_DECREASE * first):
+            return PLAIN, x, f
         visit(problem, run, x, f)
+        if verdict == DOUBTFUL:
+            return DOUBTFUL, x, f
         if idle > _PATIENCE or step == variant.steps:
             break
         run.tally[ITERATIONS] += 1

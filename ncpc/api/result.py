@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,14 @@ from ncpc.support.errors import ModelError, did_you_mean
 
 if TYPE_CHECKING:
     from ncpc.api.model import Model
+    from ncpc.report.point import Point
+    from ncpc.report.tables import Line, Part
     from ncpc.verify.certify import Certificate
+
+_SCALAR_FIELDS = (
+    *("start", "status", "message", "method", "p", "backend", "residual", "merit", "gap"),
+    *("iterations", "evaluations", "jacobians", "seconds"),
+)
 
 
 class Result:
@@ -37,7 +45,7 @@ class Result:
         self.model, self.start, self.p, self.backend = model, start, options.p, problem.backend
         self.method = "descent" if options.preset or options.method == "descent" else "newton"
         self.seconds = {"compile": compiling, "solve": outcome.seconds}
-        self.lower, self.upper = problem.lower, problem.upper
+        self.lower, self.upper, self.tol = problem.lower, problem.upper, options.tol
         if model is None:  # the callable may not give the same values later
             self.nodes = np.concatenate([self.x, problem.values(self.x)])
 
@@ -101,6 +109,71 @@ class Result:
         from ncpc.verify.certify import certify
 
         return certify(self._own_model("a certificate").program, self.x)
+
+    @cached_property
+    def _point(self) -> Point:
+        from ncpc.report.point import Point, plain_vector
+
+        state = self.nodes, self.lower, self.upper, self.tol, self.status == "solved"
+        if self.model is None:
+            return Point((plain_vector(self.x.size),), (), (), *state)
+        program = self.model.program
+        return Point(program.variables, program.rows, program.lets, *state)
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name if self.model else None,
+            **{field: getattr(self, field) for field in _SCALAR_FIELDS},
+        }
+
+    def _heading(self) -> Line:
+        from ncpc.report.solution import heading
+
+        return (
+            heading(self.model.name, self.model.program.title) if self.model else heading("F", "a callable")
+        )
+
+    def _parts(self) -> list[Part]:
+        from ncpc.report import solution
+
+        return [[self._heading(), *solution.outcome(self._summary())], *solution.values(self._point)]
+
+    def _columns(self) -> dict[str, list[Any]]:
+        from ncpc.report.records import tidy_columns
+
+        columns = tidy_columns(self._point)
+        count = len(columns["element"])
+        return columns | {"start": [self.start] * count, "status": [str(self.status)] * count}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ncpc solve --json` prints. A number that is not finite is None."""
+        from ncpc.report.records import result_record
+
+        return result_record(self._summary(), self._point)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each element of a var or let, indexed by its name."""
+        from ncpc.report.records import data_frame
+
+        return data_frame(self._columns())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .json file, which can serve as a start, or a tidy .csv file."""
+        from ncpc.report.records import json_text, result_format, tidy_csv
+        from ncpc.support.files import write_file
+
+        is_json = result_format(path) == "json"
+        write_file(path, json_text(self.to_dict()) + "\n" if is_json else tidy_csv([self._columns()]))
+
+    def __str__(self) -> str:
+        from ncpc.report.tables import as_text
+
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        from ncpc.report.tables import as_html
+
+        return as_html(self._parts())
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: residual {self.residual:.2g} after {self.iterations} iterations>"

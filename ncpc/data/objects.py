@@ -9,32 +9,32 @@ import numpy as np
 
 from ncpc.data.entries import Keyed, Positional
 from ncpc.data.numerals import read_numerals
+from ncpc.support.arrays import Bools
 from ncpc.support.errors import ModelError, Place
 from ncpc.support.limits import check_limit
 from ncpc.support.numbers import Numbers, from_decimals, from_floats
 
+LabelTest = Callable[[list[int | str]], Bools]
 _PANDAS_ADVICE = (
     "pandas objects are matched by label: use .to_numpy() to go by position, "
     "and read_csv(keep_default_na=False) to keep a label NA"
 )
 
 
-def read_object(
-    value: Any, name: str, width: int, is_last_label: Callable[[Any], bool]
-) -> Keyed | Positional:
+def read_object(value: Any, name: str, width: int, are_last_labels: LabelTest) -> Keyed | Positional:
     """The entries of `value`, for a param with `width` subscripts. A single number has the shape ()."""
     place = Place(f"param {name}")
     if hasattr(value, "index") and hasattr(value, "to_numpy"):
         is_frame = hasattr(value, "columns")
-        items = _frame_items(value, width, is_last_label, place) if is_frame else value.items()
+        items = _frame_items(value, width, are_last_labels, place) if is_frame else value.items()
         return _keyed(items, width, place)._replace(advice=_PANDAS_ADVICE)
-    if isinstance(value, Mapping):
-        return _keyed(value.items(), width, place)
     if hasattr(value, "tocoo"):
         matrix = value.tocoo(copy=True)
         matrix.sum_duplicates()
         positions = np.ravel_multi_index(matrix.coords, matrix.shape).astype(np.int64)
         return Positional(matrix.shape, _numbers(matrix.data, place), positions)
+    if isinstance(value, Mapping):
+        return _keyed(value.items(), width, place)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -61,27 +61,30 @@ def _text(value: Any, place: Place) -> str:
     return str(value).strip()
 
 
-def _frame_items(frame: Any, width: int, is_last_label: Callable[[Any], bool], place: Place) -> list[Any]:
+def _frame_items(frame: Any, width: int, are_last_labels: LabelTest, place: Place) -> list[Any]:
     """A data frame is a grid, one column under its index, or key columns followed by a value column."""
     rows, levels = frame.to_numpy(dtype=object).tolist(), frame.index.nlevels
-    if levels == width - 1 and all(is_last_label(_label(column)) for column in frame.columns):
-        columns = list(frame.columns)
+    columns = list(frame.columns)
+    known = are_last_labels([_label(column) for column in columns]) if levels == width - 1 else None
+    if known is not None and (known.all() or (known.any() and not _has_key_columns(frame, width))):
         return [
             (key, {column: cell}) for key, row in zip(frame.index, rows) for column, cell in zip(columns, row)
         ]
     if levels == width and frame.shape[1] == 1:
         return [(key, row[0]) for key, row in zip(frame.index, rows)]
-    # Numbers under numbered columns are a matrix without labels, whatever their count.
-    bare = all(
-        not isinstance(cell, str) for cell in [*frame.columns, *(cell for row in rows for cell in row)]
-    )
-    if frame.shape[1] == width + 1 and not bare:
+    if _has_key_columns(frame, width):
         return [(tuple(row[:-1]), row[-1]) for row in rows]
     raise ModelError(
         "the labels of the data frame do not match the param's sets",
         place,
         f"give a grid labelled by the sets, or {width} key column(s) and a value column, or .to_numpy()",
     )
+
+
+def _has_key_columns(frame: Any, width: int) -> bool:
+    """Numbers under numbered columns are a matrix, whatever their count."""
+    has_text = any(isinstance(column, str) for column in frame.columns)
+    return frame.shape[1] == width + 1 and (has_text or any(kind.kind not in "biuf" for kind in frame.dtypes))
 
 
 def _flat(

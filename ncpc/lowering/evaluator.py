@@ -10,7 +10,7 @@ from ncpc.lowering.conditions import holds
 from ncpc.lowering.frames import SCALAR, Frame
 from ncpc.lowering.scope import NUMBERS_A_TERM, Scope
 from ncpc.program.data import Data, concat, constant, literal
-from ncpc.program.sets import FIRST_STRING, LARGEST_INTEGER, Domain, IndexSet, Key, element_name
+from ncpc.program.sets import FIRST_STRING, LARGEST_INTEGER, Domain, Grouping, IndexSet, Key, element_name
 from ncpc.support.arrays import Bools, Floats, Ints, runs
 from ncpc.support.errors import ModelError, did_you_mean
 from ncpc.support.limits import check_limit
@@ -248,7 +248,7 @@ class Evaluator:
             columns = [np.array(parts).T.ravel() for parts in zip(*keys)]
         distinct = IndexSet.distinct([owner, *columns])
         if node.kind == "set" and not node.uses and distinct.size < owner.size:
-            repeat = np.flatnonzero(IndexSet(columns).find(columns) != np.arange(owner.size))[0]
+            repeat = np.setdiff1d(np.arange(owner.size), Grouping(columns).first_rows)[0]
             raise ModelError("this element is in the set twice", node.args[repeat].place)
         return distinct.columns[0], list(distinct.columns[1:])
 

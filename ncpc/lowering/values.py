@@ -16,7 +16,7 @@ from ncpc.lowering.frames import SCALAR, Frame
 from ncpc.lowering.scope import Stored
 from ncpc.program.data import Data, concat, constant, literal, overwritten
 from ncpc.program.sets import Domain, IndexSet, Key, element_name
-from ncpc.support.arrays import Ints
+from ncpc.support.arrays import Bools, Ints
 from ncpc.support.errors import ModelError, Place, some_of
 from ncpc.support.limits import check_limit
 from ncpc.support.numbers import from_decimals
@@ -132,10 +132,11 @@ def given_values(evaluator: Evaluator, statement: Statement, domain: Domain) -> 
 def from_object(value: Any, name: str, domain: Domain) -> tuple[Given, bool]:
     """Like `given_values`, from Python."""
 
-    def is_last_label(wanted: int | str) -> bool:
-        return wanted in domain.labels.decode(np.unique(domain.factors[-1].columns[-1]))
+    def are_last_labels(wanted: Sequence[int | str]) -> Bools:
+        allowed = domain.factors[-1].columns[-1]
+        return np.isin(_codes(wanted, allowed, domain), allowed)
 
-    entries = read_object(value, name, domain.width, is_last_label)
+    entries = read_object(value, name, domain.width, are_last_labels)
     if isinstance(entries, Positional) and not entries.shape:
         check_limit("set_size", domain.size, f"'{name}'", Place(f"param {name}"))
         return (_defined(entries, name, None).spread(domain.size), None), False
@@ -199,7 +200,7 @@ def _located(
         entry = int(outside[0])
         subscript, hint = misspelt_part(domain, key(entry))
         message = f"{element_name(name, key(entry))} is outside the set that '{name}' is declared on"
-        raise ModelError(message, place(entry, subscript), hint or advice)
+        raise ModelError(message, place(entry, subscript), f"{hint} {advice}".strip())
     order = np.argsort(positions, kind="stable")
     if (repeats := np.flatnonzero(np.diff(positions[order]) == 0)).size:
         first, again = (place(int(order[repeats[0] + k]), 0) for k in (0, 1))

@@ -42,7 +42,15 @@ def printable(text: str) -> str:
 def _excerpt(place: Place) -> list[str]:
     first = max(0, place.column - _WIDEST_EXCERPT // 2) if len(place.text) > _WIDEST_EXCERPT else 0
     line = "    " + place.text[first : first + _WIDEST_EXCERPT]
-    return [line, " " * (3 + place.column - first) + "^"] if place.column else [line]
+    before = line[: 3 + place.column - first].ljust(3 + place.column - first)
+    return [line, " " * sum(map(_cells, before)) + "^"] if place.column else [line]
+
+
+def _cells(character: str) -> int:
+    """How wide a character is on a terminal."""
+    from unicodedata import combining, east_asian_width
+
+    return 0 if combining(character) else 2 if east_asian_width(character) in "WF" else 1
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -161,7 +161,7 @@ class TreeBuilder(Transformer[Token, list[Statement]]):
         return self._node("pow", children[1], children[::2])
 
     def number(self, children: Children) -> Node:
-        node = self._node("number", children[0], text=children[0].replace("−", "-"))
+        node = self._node("number", children[0], text=children[0].replace("−", "-").replace("_", ""))
         check_decimal(node.text, node.place)
         return node
 

@@ -113,6 +113,8 @@ class _Checker:
         if later := self.everything.get(name):
             raise ModelError(f"'{name}' is used before its declaration on line {later.line}", place)
         hint = did_you_mean(name, [*self.names, *indices, *CONSTANTS])
+        if not hint and place.text[: place.column - 1].rstrip().endswith("//"):
+            hint = "'//' divides; a comment starts with '#'"
         raise ModelError(f"unknown name '{name}'", place, hint)
 
     def _variable(self, name: str, place: Place) -> _Declared:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ncpc.api.model import Model
     from ncpc.report.point import Point
     from ncpc.report.tables import Line, Part
+    from ncpc.study.sensitivity import Sensitivity
     from ncpc.verify.certify import Certificate
 
 _SCALAR_FIELDS = (
@@ -89,10 +90,11 @@ class Result:
         blocks = (*program.variables, *program.lets, *program.rows) if program else ()
         for block in blocks:
             if block.name == name:
+                block = getattr(block, "whole", None) or block  # a .nl file's reader may have removed a part
                 values = self.nodes[block.nodes]
                 return Values(block, values) if block.domain.factors else float(values[0])
         for block in blocks:
-            if str(name).startswith(f"{block.name}[") and name in (names := block.names()):
+            if block.name.startswith(str(name).partition("[")[0]) and name in (names := block.names()):
                 return float(self.nodes[block.nodes[names.index(name)]])
         if not program and name == "x":
             return self.x
@@ -103,6 +105,12 @@ class Result:
         if self.model is None:
             raise ModelError(f"{purpose} needs a model; a Python callable has no formulas")
         return self.model
+
+    def sensitivity(self, param: str) -> Sensitivity:
+        """The exact derivative of this solution in a param, or in one element such as "c[3]"."""
+        from ncpc.study.sensitivity import sensitivity
+
+        return sensitivity(self._own_model("a sensitivity"), self, param)
 
     def certify(self) -> Certificate:
         """Prove by interval arithmetic that exactly one true solution is near x, or say why that fails."""

@@ -25,6 +25,7 @@ class SpelledBlock(Block):
     """Keeps the file's spelling: `plant[2].output[3]` is the element (2, 3) of `plant.output`."""
 
     spellings: tuple[str, ...] = ()
+    whole: Block | None = None  # all elements of this name, if some are variables and the others lets
 
     def names(self, positions: Ints | None = None) -> list[str]:
         return list(self.spellings) if positions is None else [self.spellings[k] for k in positions]

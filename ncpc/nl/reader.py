@@ -8,7 +8,7 @@ import numpy as np
 
 from ncpc.nl.checks import check_constants
 from ncpc.nl.header import read_header
-from ncpc.nl.names import Names
+from ncpc.nl.names import Names, SpelledBlock
 from ncpc.nl.pairs import Pairs, pair_up
 from ncpc.nl.segments import Segments
 from ncpc.nl.source import INFINITY, MINUS_INFINITY, ZERO, Source
@@ -66,11 +66,14 @@ def translate(path: str, content: bytes) -> Translation:
     rows = _rows(system, pairs, row_names)
     rows += _on(pairs.slack_rows, variable_names.blocks(pairs.bounded, "_bounds", "{}._bounds".format))
     lets = _on(pairs.defined, variable_names.blocks(pairs.defined, "_defined"))
+    variables, rows, lets = (_on(numbering, blocks) for blocks in (variables, rows, lets))
+    if variable_names.spellings and {block.name for block in variables} & {block.name for block in lets}:
+        variables = _with_removed_elements(variables, variable_names, numbering[: system.size])
     program = Program(
         os.path.basename(stub), "", order.size, assembly.nodes, *assembly.finish(),
         data_of(system.numbers, lower), data_of(system.numbers, upper),
         {"default": data_of(system.numbers, attribute(system.start, ZERO))},
-        tuple(_on(numbering, variables)), tuple(_on(numbering, rows)), tuple(_on(numbering, lets)), {},
+        tuple(variables), tuple(rows), tuple(lets), {},
     )  # fmt: skip
     sides = np.full(order.size, LOWER_SIDE | UPPER_SIDE)
     sides[numbering[pairs.partners]] = system.sides[pairs.constraints]
@@ -79,6 +82,11 @@ def translate(path: str, content: bytes) -> Translation:
 
 def _on(nodes: Ints, blocks: list[Block]) -> list[Block]:
     return [replace(block, nodes=nodes[block.nodes]) for block in blocks]
+
+
+def _with_removed_elements(variables: list[Block], names: Names, nodes: Ints) -> list[Block]:
+    wholes = {block.name: block for block in _on(nodes, names.blocks(np.arange(nodes.size)))}
+    return [replace(b, whole=wholes.get(b.name)) if isinstance(b, SpelledBlock) else b for b in variables]
 
 
 def _numbering(system: System, pairs: Pairs, variables: Ints, assembly: Assembly) -> Ints:

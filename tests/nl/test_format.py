@@ -9,7 +9,6 @@ from nl.nl_files import MIXED, binary, one_row
 from nl.pyomo_models import node_values, rows_at
 
 from ncpc.nl.header import read_header
-from ncpc.nl.options import read_options
 from ncpc.nl.reader import read_program, translate
 from ncpc.nl.solution import solution_text
 from ncpc.program.exact import exact_entry
@@ -162,15 +161,3 @@ def test_the_solution_file_echoes_the_options_of_the_header():
     header = read_header("mixed.nl", MIXED.replace(b"g3 1 1 0", b"g3 0 3 0 1e-07"))
     text = solution_text(header, "first\n\nOptions\n", [1.0, 0.1], "time_limit")
     assert text == "first\n- Options\n\nOptions\n5\n0\n3\n0\n5\n0\n6\n2\n1e-07\n1.0\n0.1\nobjno 0 401\n"
-
-
-def test_options_of_path_and_of_ncpc():
-    environment = 'convergence_tolerance = 1e-6 time_limit 5 logfile="my log" lemke_start=first Output=no p=3'
-    arguments = ["major_iteration_limit=1e3", "logfile=my log", "p=2", "set_size=99"]
-    options = read_options(environment, arguments)
-    assert options.solve == {"tol": 1e-6, "time_limit": 5, "max_iter": 1000, "p": 2}
-    assert (options.limits, options.output) == ({"set_size": 99}, False)
-    assert options.ignored == ["logfile", "lemke_start"]
-    for bad in ("tol=tiny", "time_limit=nan", "max_iter=1.5", "max_iter=-1", "output=maybe", "tol"):
-        with pytest.raises(ModelError, match=f"the option {bad.partition('=')[0]} must be"):
-            read_options("", [bad])

@@ -94,7 +94,10 @@ class _Lowering:
         terms, columns = assembly.finish()
         params = {
             s.name: Param(
-                stored.domain, stored.data, s.name in scope.structural or stored.positions is not None
+                stored.domain,
+                stored.data,
+                s.name in scope.structural or stored.positions is not None,
+                stored.positions,
             )
             for s in statements
             if s.kind == "param" and (stored := scope.params[s.name])

@@ -63,6 +63,7 @@ class Param:
     domain: Domain
     data: Data
     structural: bool
+    positions: Ints | None = None  # if sparse: the elements that `data` holds, before one value for the rest
 
 
 @dataclass(frozen=True, eq=False)

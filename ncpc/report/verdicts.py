@@ -1,0 +1,46 @@
+"""The verifier's results as text."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ncpc.support.errors import printable
+
+_WIDTH = 100
+_DOMAINS = {"bounds": "within its bounds", "all": "on all of R^n"}
+
+
+def _wrapped(lead: str, text: str) -> str:
+    lines = textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines)
+
+
+def verification_text(
+    model: str, domain: str, findings: Mapping[str, Any], consequences: Sequence[str]
+) -> str:
+    """What follows for the modeller comes first, then each verdict with its reason."""
+    lines = [printable(f"{model}, {_DOMAINS[domain]}"), ""]
+    lines += [
+        _wrapped("* ", each) for each in consequences or ["Nothing is proved about the number of solutions."]
+    ]
+    lines.append("")
+    for name, finding in findings.items():
+        inherited = finding.follows_from and finding.modulus is not None
+        reason = finding.reason + (f" The modulus is about {finding.modulus:.4g}." if inherited else "")
+        lines.append(_wrapped(f"{name:<19}{finding.verdict:<9}", reason))
+    return "\n".join(lines)
+
+
+def ranges_text(model: str, domain: str, param: str, ranges: Mapping[str, Iterable[tuple[str, str]]]) -> str:
+    """For each property, (verdict, the values of the param that have it)."""
+    lines = [printable(f"{model}, {_DOMAINS[domain]}, as {param} varies"), ""]
+    for name, verdicts in ranges.items():
+        for k, (verdict, values) in enumerate(verdicts):
+            lines.append(_wrapped(f"{'' if k else name:<19}{verdict:<9}", values))
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Proves or refutes monotonicity and its relatives, and certifies solutions, in rigorous arithmetic."""

@@ -1,0 +1,1 @@
+"""Exact expressions, and rigorous statements about their signs, ranges and limits."""

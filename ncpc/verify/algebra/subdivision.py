@@ -1,0 +1,149 @@
+"""Lower bounds by branch and bound over the inputs of an expression, unbounded ones included."""
+
+import heapq
+from collections.abc import Iterable
+from itertools import count
+from typing import NamedTuple
+
+from flint import fmpq
+
+from ncpc.verify.algebra.calculus import gradient, walk, without_kinks
+from ncpc.verify.algebra.expressions import Atom, Expr, distributed, term
+from ncpc.verify.algebra.functions import Region
+from ncpc.verify.algebra.rationals import INF, NEG_INF, ONE, ZERO, End, finite
+from ncpc.verify.algebra.spans import Span, point
+from ncpc.verify.budget import check_time
+
+Cell = dict[Atom, Span]
+_FAR = fmpq(2) ** 100
+
+
+class Bound(NamedTuple):
+    """A lower bound, whether it is `strict`, and values of the inputs at which the expression is low."""
+
+    value: End
+    strict: bool
+    where: dict[Atom, fmpq]
+
+
+def is_regular(exprs: Iterable[Expr], region: Region, analytic: bool = False) -> bool:
+    """Whether no division, root, logarithm or tangent can break down; if `analytic`, no root is of 0."""
+    exprs = list(exprs)
+    atoms = list(walk(exprs))
+    for expr in [*exprs, *(arg for atom in atoms if atom.op != "form" for arg in atom.args)]:
+        for atom, exponent in (factor for monomial in expr.terms for factor in monomial):
+            if exponent > 0 and exponent.denominator == 1:
+                continue
+            span = region.of_atom(atom)
+            allowed = span.negative if exponent.denominator == 1 else exponent > 0 <= span.lo and not analytic
+            if not (span.positive or allowed):
+                return False
+    return all(
+        region.span(atom.args[0]).positive if atom.op == "log" else region.of_atom(atom).bounded
+        for atom in atoms
+        if atom.op in ("log", "tan")
+    )
+
+
+def split_point(span: Span) -> fmpq:
+    if span.lo < 0 < span.hi:
+        return ZERO
+    if span.hi <= 0:
+        return -split_point(span.negated())
+    outward = 2 * span.lo + 1 if span.lo < 16 else span.lo**2
+    return min(outward, span.middle) if finite(span.hi) else outward
+
+
+def halves(cell: Cell, depth: int) -> list[Cell]:
+    """A cell cut across the input whose turn it is."""
+    wide = [atom for atom, span in cell.items() if span.lo != span.hi]
+    if not wide:
+        return []
+    atom = wide[depth % len(wide)]
+    cut, span = split_point(cell[atom]), cell[atom]
+    if cut.height_bits() > 300:
+        return []
+    return [cell | {atom: Span(span.lo, cut)}, cell | {atom: Span(cut, span.hi)}]
+
+
+def _sample(cell: Cell) -> dict[Atom, fmpq]:
+    return {atom: span.lo if span.lo == span.hi else split_point(span) for atom, span in cell.items()}
+
+
+class _Bounder:
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+        self._slopes: dict[Atom, tuple[_Bounder, _Bounder]] | None = None
+        self._factored: list[tuple[Expr, Expr]] | None = None
+
+    def _plain(self, region: Region) -> Span:
+        """Interval arithmetic, and where that meets inf - inf, the same with one term taken outside."""
+        span = region.span(self.expr)
+        if span.lo is NEG_INF and 1 < len(self.expr.terms) <= 12:
+            if self._factored is None:
+                self._factored = [
+                    (term(ONE, m), distributed(self.expr, term(ONE, ((atom, -k) for atom, k in m))))
+                    for m in self.expr.terms
+                ]
+            for outside, inside in self._factored:
+                factor = region.span(outside)
+                if factor.positive or factor.negative:
+                    span = max(span, factor.times(region.span(inside)), key=lambda found: found.lo)
+        return span
+
+    def lower(self, cell: Cell, whole: Region, order: int) -> tuple[End, bool, Cell]:
+        """A bound, whether it is strict, and the part of the cell in which the least value lies."""
+        check_time()
+        region = whole.narrowed(cell)
+        span = self._plain(region)
+        if any(atom.jumps for atom in self.expr.atoms()):
+            smooth = without_kinks(self.expr, region)
+            if not any(atom.jumps for atom in smooth.atoms()):
+                return _Bounder(smooth).lower(cell, whole, order)
+            order = 0
+        if not order or not is_regular([self.expr], region):
+            return span.lo, span.lo_open, cell
+        if self._slopes is None:
+            self._slopes = {atom: (_Bounder(s), _Bounder(-s)) for atom, s in gradient(self.expr).items()}
+        reduced, slopes = dict(cell), {}
+        for atom, (rise, fall) in self._slopes.items():
+            lo, hi = cell[atom][:2]
+            slopes[atom] = Span(rise.lower(cell, whole, order - 1)[0], -fall.lower(cell, whole, order - 1)[0])
+            if slopes[atom].lo >= 0:
+                reduced[atom] = point(lo) if finite(lo) else Span(lo, min(hi, -_FAR))
+            elif slopes[atom].hi <= 0:
+                reduced[atom] = point(hi) if finite(hi) else Span(max(lo, _FAR), hi)
+        bounds = [span] if reduced == cell else [span, self._plain(whole.narrowed(reduced))]
+        if all(part.bounded for part in reduced.values()):  # the mean value form
+            centred = whole.narrowed({atom: point(part.middle) for atom, part in reduced.items()}).span(
+                self.expr
+            )
+            for atom, slope in slopes.items():
+                centred = centred.plus(slope.times(reduced[atom].plus(point(-reduced[atom].middle))))
+            bounds.append(centred)
+        return *max((found.lo, found.lo_open) for found in bounds), reduced
+
+
+def subdivided(expr: Expr, region: Region, cells: int, goal: fmpq | None = None) -> Bound:
+    """Refines until the bound is within 2% of a value seen, or it is clear on which side of `goal` it is."""
+    bounder, inputs, ticket = _Bounder(expr), sorted(expr.inputs), count()
+    seen, where = INF, dict[Atom, fmpq]()
+    heap: list[tuple[End, bool, int, int, Cell]] = []
+    new, depth = [{atom: Span(*region.of_atom(atom)[:2]) for atom in inputs}], 0
+    floor: tuple[End, bool] = (NEG_INF, False)
+    while True:
+        for cell in new:
+            value, strict, cell = bounder.lower(cell, region, 2 if len(inputs) == 1 else 1)
+            heapq.heappush(heap, (*max(floor, (value, strict)), depth, next(ticket), cell))
+            sample = _sample(cell)
+            high = region.narrowed({atom: point(at) for atom, at in sample.items()}).span(expr).hi
+            if high < seen:
+                seen, where = high, sample
+        value, strict, depth, _, cell = heapq.heappop(heap)
+        if goal is None:
+            settled = finite(seen) and (value >= seen - abs(seen) / 50 or seen < -_FAR)
+        else:
+            settled = (value, strict) > (goal, False) or seen < goal or value >= seen
+        new, depth, floor, cells = halves(cell, depth), depth + 1, (value, strict), cells - 2
+        if settled or cells < 0 or not new:
+            return Bound(value, strict, where)

@@ -1,0 +1,203 @@
+"""Runs the rules in order of cost, each within a share of the time, until every property is decided."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ncpc.program.formula import Formula
+from ncpc.program.program import Program
+from ncpc.support.errors import ModelError, did_you_mean
+from ncpc.verify.budget import (
+    DEFAULT_SECONDS,
+    GiveUp,
+    OutOfTime,
+    attempt,
+    limited,
+    remaining,
+    seconds_allowed,
+)
+from ncpc.verify.consequences import consequences
+from ncpc.verify.findings import PROPERTIES, Finding, Verdict
+from ncpc.verify.proofs.definedness import establish_continuity
+from ncpc.verify.proofs.enclosed import prove_by_enclosure
+from ncpc.verify.proofs.lipschitz import prove_lipschitz
+from ncpc.verify.proofs.monotone import prove_monotone
+from ncpc.verify.proofs.pfunction import prove_p
+from ncpc.verify.refutations.paths import refute_lipschitz, refute_moduli
+from ncpc.verify.refutations.search import search
+from ncpc.verify.refutations.singular import refute_at_special_points
+from ncpc.verify.study import Study
+
+DOMAINS = ("bounds", "all")
+_LARGE = 5000  # term instances, past which array operations come before exact ones
+
+
+@dataclass(frozen=True, eq=False)
+class Verification(Mapping[str, Finding]):
+    """A finding for each of the seven properties, by name, and what follows from them."""
+
+    model: str
+    domain: str
+    findings: Mapping[str, Finding]
+    consequences: list[str]
+    seconds: float
+
+    def __getitem__(self, name: str) -> Finding:
+        return self.findings[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "domain": self.domain,
+            "properties": {name: finding.to_dict() for name, finding in self.items()},
+            "consequences": list(self.consequences),
+            "seconds": self.seconds,
+        }
+
+    def __str__(self) -> str:
+        from ncpc.report.verdicts import verification_text
+
+        return verification_text(self.model, self.domain, self.findings, self.consequences)
+
+
+def is_bounded(domain: str) -> bool:
+    if domain not in DOMAINS:
+        hint = did_you_mean(str(domain), DOMAINS) or "the domains are bounds and all"
+        raise ModelError(f"there is no domain named '{domain}'", hint=hint)
+    return domain == "bounds"
+
+
+class _Schedule:
+    def __init__(self, study: Study) -> None:
+        self.study, self.cut_short = study, False
+
+    def run(self, rule: Callable[[Study], None], share: float, needs_continuity: bool = False) -> None:
+        if self.study.ledger.is_open(*PROPERTIES) and (self.study.continuous or not needs_continuity):
+            try:
+                with limited(share * remaining()), suppress(GiveUp, RecursionError):
+                    rule(self.study)
+            except OutOfTime:
+                self.cut_short = True
+
+    def prove(self, deep: bool) -> None:
+        for rule in (prove_monotone, prove_lipschitz, prove_p):
+            self.run(partial(rule, deep=deep), 0.5, needs_continuity=True)
+
+
+def decide(study: Study, effort: float = 1.0) -> bool:
+    """Fills the ledger. Says whether any rule ran out of time."""
+    schedule, large = _Schedule(study), study.instances > _LARGE
+    if large:
+        schedule.run(prove_by_enclosure, 0.6)
+    if not study.continuous and study.instances <= 20 * _LARGE:
+        schedule.run(establish_continuity, 0.3)
+    if not large:
+        schedule.prove(deep=False)
+    schedule.run(partial(search, rounds=1 if large else 3), 0.3)
+    schedule.run(refute_lipschitz, 0.2)
+    schedule.run(partial(refute_moduli, deep=False), 0.2)
+    if not (study.continuous or study.obstacle):
+        schedule.run(establish_continuity, 0.6)
+    if large:
+        schedule.prove(deep=False)
+    schedule.run(refute_at_special_points, 0.3)
+    study.cells = int(200 * max(1, effort))
+    if not study.program.is_affine or study.ledger.is_open("p0", "p", "uniform_p"):
+        schedule.prove(deep=True)
+    if not (large or study.opened):
+        schedule.run(prove_by_enclosure, 0.5)
+    schedule.run(partial(refute_moduli, deep=True), 0.5)
+    if study.program.is_affine:
+        schedule.run(refute_at_special_points, 0.5)
+    schedule.run(partial(search, rounds=int(20 * max(1, effort) ** 2)), 0.9)
+    return schedule.cut_short
+
+
+def _negated(program: Program) -> Program:
+    """The program of -F."""
+    terms = []
+    for term in program.terms:
+        to_row = term.targets < 2 * program.size
+        if to_row.any() != to_row.all():
+            raise GiveUp("a term adds to rows and to intermediates")
+        terms.append(replace(term, formula=Formula("neg", (term.formula,))) if to_row.any() else term)
+    return replace(program, terms=tuple(terms))
+
+
+def _is_flipped(study: Study) -> bool:
+    """Whether -F is monotone where F is not."""
+    if not (study.continuous and study.ledger.has("monotone", Verdict.REFUTED)):
+        return False
+    with attempt(0.5), suppress(RecursionError):
+        mirror = Study(_negated(study.program), study.bounded)
+        mirror.continuous, mirror.opened = True, study.opened
+        for name in ("p0", "strictly_monotone", "lipschitz"):  # these are not asked for
+            mirror.ledger.found[name] = Finding(Verdict.UNKNOWN, "")
+        mirror.ledger.found |= dict.fromkeys(
+            ("p", "uniform_p", "strongly_monotone"), mirror.ledger.found["p0"]
+        )
+        schedule = _Schedule(mirror)
+        schedule.run(partial(search, rounds=1), 0.4)
+        if study.instances > _LARGE:
+            schedule.run(prove_by_enclosure, 0.5)
+        schedule.run(partial(prove_monotone, deep=True), 1.0)
+        return mirror.ledger.has("monotone", Verdict.PROVED)
+    return False
+
+
+def _unknown(study: Study, name: str, cut_short: bool) -> Finding:
+    rules = {
+        "lipschitz": "No bound on the Jacobian was found",
+        "monotone": "Sums of monotone parts, dominance, minors and subdivision gave no proof",
+        "p": "Block triangular form, row scaling, dominance and minors gave no proof",
+    }
+    tried = rules["monotone" if "monotone" in name else name if name == "lipschitz" else "p"]
+    if not study.continuous:
+        tried = study.obstacle or "F is not shown to be defined on the whole domain"
+    with_constant = name in ("strongly_monotone", "uniform_p", "lipschitz")
+    reason = (
+        f"{tried}; no {'path to a limit' if with_constant else 'pair of points'} that refutes it was found."
+    )
+    return Finding(Verdict.UNKNOWN, reason + " Time ran out: a longer time limit may decide it." * cut_short)
+
+
+def _findings(program: Program, bounded: bool, effort: float) -> tuple[dict[str, Finding], list[str]]:
+    study = Study(program, bounded)
+    ledger = study.ledger
+    if not study.free:
+        for name in ("strongly_monotone", "lipschitz"):
+            numbers = {"constant": 0.0} if name == "lipschitz" else {"modulus": 1.0}
+            ledger.prove(name, "Every variable is fixed, so the domain is one point.", **numbers)
+        return {name: ledger.found[name] for name in PROPERTIES}, []
+    with limited(0.9 * remaining()):
+        cut_short = decide(study, effort)
+    if ledger.contradicted:
+        raise GiveUp(
+            "two of the verifier's arguments contradict each other, which is a bug: please report it"
+        )
+    findings = {name: ledger.found.get(name) or _unknown(study, name, cut_short) for name in PROPERTIES}
+    return findings, consequences(study, _is_flipped(study))
+
+
+def verify(program: Program, domain: str = "bounds", time_limit: float | None = None) -> Verification:
+    """Prove or refute each property on the box of the bounds, or with domain "all" on the whole space."""
+    bounded, seconds, started = is_bounded(domain), seconds_allowed(time_limit), time.perf_counter()
+    try:
+        with limited(seconds):
+            findings, follows = _findings(program, bounded, seconds / DEFAULT_SECONDS)
+    except (GiveUp, OutOfTime, RecursionError) as error:
+        cause = "time ran out" if isinstance(error, OutOfTime) else error
+        findings, follows = (
+            dict.fromkeys(PROPERTIES, Finding(Verdict.UNKNOWN, f"Nothing is decided: {cause}.")),
+            [],
+        )
+    return Verification(program.name, domain, findings, follows, time.perf_counter() - started)

@@ -1,0 +1,1 @@
+"""Rigorous tests on constant matrices, exact or with interval entries."""

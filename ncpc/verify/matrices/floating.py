@@ -1,0 +1,194 @@
+"""Sparse interval matrices. Floating point finds a vector or a factor, and error bounds make it a proof."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ncpc.support.arrays import Floats, Ints
+from ncpc.verify.algebra.rationals import to_float
+from ncpc.verify.budget import GiveUp, check_time, remaining
+from ncpc.verify.intervals import Interval, concatenate, exactly, fold
+from ncpc.verify.matrices.elimination import Matrix
+
+_LARGEST_DENSE = 1500
+UNDERFLOW = 1e-290  # more than all that underflow can lose in a sum
+
+
+def rounding(count: int) -> float:
+    """Twice the relative error that so many roundings can build up."""
+    return (count + 8) * 2.0**-52
+
+
+class IntervalMatrix(NamedTuple):
+    size: int
+    rows: Ints  # sorted
+    columns: Ints
+    values: Interval
+
+    @classmethod
+    def of_exact(cls, matrix: Matrix) -> "IntervalMatrix":
+        position = {i: k for k, i in enumerate(matrix)}
+        rows = np.repeat(np.arange(len(matrix)), [len(row) for row in matrix.values()])
+        columns = np.array([position[j] for row in matrix.values() for j in row], np.int64)
+        near = np.array([to_float(value) for row in matrix.values() for value in row.values()])
+        return cls(
+            len(matrix), rows, columns, Interval(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
+        )
+
+    def sparse(self, values: Floats) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
+
+    def transposed(self) -> "IntervalMatrix":
+        order = np.argsort(self.columns, kind="stable")
+        return IntervalMatrix(self.size, self.columns[order], self.rows[order], self.values[order])
+
+    def symmetric_part(self) -> "IntervalMatrix":
+        keys = np.concatenate([self.rows * self.size + self.columns, self.columns * self.size + self.rows])
+        order = np.argsort(keys, kind="stable")
+        new = np.diff(keys[order], prepend=-1) != 0
+        sums = fold("add", concatenate([self.values] * 2)[order], np.cumsum(new) - 1, int(new.sum()))
+        kept = sums.magnitude != 0
+        return IntervalMatrix(
+            self.size, *np.divmod(keys[order[new]][kept], self.size), sums[kept] * exactly(0.5)
+        )
+
+    def comparison(self) -> Floats:
+        """The least diagonal, and minus the largest size of every other entry."""
+        entries = np.where(
+            self.rows == self.columns, np.minimum(self.values.lo, 1e150), -self.values.magnitude
+        )
+        if not np.isfinite(entries).all():
+            raise GiveUp("an entry is unbounded")
+        return entries
+
+    def dominance(self) -> float:
+        """The least margin by which the diagonal dominates a row."""
+        return float(fold("add", exactly(self.comparison()), self.rows, self.size).lo.min())
+
+    def norm(self) -> float:
+        """An upper bound on the spectral norm: the geometric mean of the largest row and column sums."""
+        size = exactly(self.values.magnitude)
+        a, b = (
+            float(fold("add", size[k], at[k], self.size).hi.max()) for at in self[1:3] for k in [at.argsort()]
+        )
+        return a if a == b else float(np.sqrt(a) * np.sqrt(b)) * (1 + rounding(0)) + UNDERFLOW
+
+
+def factorised(matrix: Any, symmetric: bool = False) -> Any:
+    """SuperLU's factors. They cannot be interrupted, so their cost is estimated first."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    from scipy.sparse.linalg import splu
+
+    check_time()
+    pattern = (abs(matrix) + abs(matrix.T)).tocsr()
+    rank = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    entries, widths = pattern.tocoo(), np.zeros(rank.size)
+    np.maximum.at(widths, rank[entries.row], rank[entries.row] - rank[entries.col])
+    if widths @ widths > 1.5e9 * min(remaining(), 100):
+        raise GiveUp("a factorisation would take too long")
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    try:
+        return splu(matrix.tocsc(), **(options if symmetric else {}))
+    except RuntimeError:
+        raise GiveUp("the matrix is singular") from None
+
+
+def _guesses(matrix: Any) -> Iterator[Floats]:
+    """Vectors that the matrix may map to a positive one, cheapest first."""
+    from scipy.sparse.linalg import bicgstab, cg
+
+    size = matrix.shape[0]
+    ones = np.ones(size)
+    if (matrix @ ones).min() > 0.01 * matrix.diagonal().min():
+        yield ones
+    if size > 5000:
+        solver = bicgstab if (matrix != matrix.T).nnz else cg
+        guess = np.zeros(size)
+        for tolerance in (0.1, 0.3 / np.sqrt(size)):
+            guess, failed = solver(
+                matrix, ones, guess, rtol=tolerance, maxiter=1000, callback=lambda _: check_time()
+            )
+            if failed:
+                break
+            if guess.min() < -abs(guess.max()):  # the inverse of an M-matrix has no negative entry
+                return
+            if (matrix @ guess).min() > 0.5:
+                yield guess
+    with suppress(GiveUp):
+        yield factorised(matrix, symmetric=True).solve(ones)
+    yield ones
+
+
+def positive_vector(matrix: IntervalMatrix) -> tuple[Floats, Floats]:
+    """v > 0 and w > 0 with C v >= w for the comparison matrix C, which makes every member an H-matrix."""
+    comparison = matrix.sparse(matrix.comparison())
+    if comparison.diagonal().min() > 0:
+        slack = rounding(int(np.bincount(matrix.rows).max()))
+        for vector in _guesses(comparison):
+            image = comparison @ vector - slack * (abs(comparison) @ vector) - UNDERFLOW
+            if vector.min() > 0 and image.min() > 0 and np.isfinite(image).all():
+                return vector, image
+    raise GiveUp("no positive vector was found")
+
+
+def _shifted_factor(middle: Any) -> tuple[float, Any]:
+    """A shift a little below the least eigenvalue, and G with G G' near the matrix less that shift."""
+    from scipy.sparse import diags_array, eye_array
+
+    size = middle.shape[0]
+    if size <= _LARGEST_DENSE:
+        array = middle.toarray()
+        shift = 0.999 * float(np.linalg.eigvalsh(array)[0])
+        with suppress(np.linalg.LinAlgError):
+            return shift, np.linalg.cholesky(array - shift * np.eye(size))
+        raise GiveUp("the matrix is not definite")
+    factors, vector = factorised(middle, symmetric=True), np.random.default_rng(0).random(size)
+    for _ in range(20):  # inverse iteration
+        check_time()
+        vector = factors.solve(vector / np.linalg.norm(vector))
+    for share in (0.8, 0.1) if factors.U.diagonal().min() > 0 else ():
+        shift = share / float(np.linalg.norm(vector))
+        factors = factorised(middle - shift * eye_array(size), symmetric=True)
+        work = (np.diff(factors.L.indptr).astype(float) ** 2).sum()
+        if (pivots := factors.U.diagonal()).min() > 0 and work < 1e8 * remaining():
+            return shift, (factors.L @ diags_array(np.sqrt(pivots))).tocsr()[factors.perm_c]
+    raise GiveUp("the matrix is not definite")
+
+
+def _by_factor(symmetric: IntervalMatrix) -> float:
+    """S = shift I + G G' + E, and the spectral norm of a symmetric E is at most its largest row sum."""
+    from scipy.sparse import eye_array
+
+    values, size = symmetric.values, symmetric.size
+    on_diagonal = symmetric.rows == symmetric.columns  # a larger diagonal only raises the eigenvalues
+    centre, radius = Interval(values.lo, np.where(on_diagonal, values.lo, values.hi)).centred()
+    if not np.abs(centre).max(initial=0) + radius.max(initial=0) < 1e150:
+        raise GiveUp("an entry is unbounded")
+    middle, ones = symmetric.sparse(centre), np.ones(size)
+    if middle.diagonal().min() <= 0:
+        raise GiveUp("the matrix is not definite")
+    shift, factor = _shifted_factor(middle)
+    error = abs(middle - shift * eye_array(size) - factor @ factor.T) @ ones + symmetric.sparse(radius) @ ones
+    error += rounding(size) * (abs(factor) @ (abs(factor).T @ ones) + abs(middle) @ ones + abs(shift))
+    return (shift - float(error.max()) * (1 + rounding(2 * size)) - UNDERFLOW) * (1 - rounding(0))
+
+
+def eigenvalue_bound(symmetric: IntervalMatrix) -> tuple[float, str]:
+    """A lower bound on the eigenvalues of every symmetric member, and how it was found. It may be negative."""
+    margin = symmetric.dominance()
+    found = [(margin, "diagonal dominance")]
+    if margin > 0.01 * symmetric.comparison().max(initial=0):
+        return found[0]
+    with suppress(GiveUp):
+        if symmetric.size > _LARGEST_DENSE:
+            vector, image = positive_vector(symmetric)
+            bound = float((image / vector).min()) * (1 - rounding(0)) - UNDERFLOW
+            return max(*found, (bound, "diagonal dominance after scaling by a positive vector"))
+    with suppress(GiveUp):
+        if (bound := _by_factor(symmetric)) > 0:
+            found.append((bound, "a Cholesky factor whose rounding error is bounded"))
+    return max(found)

@@ -1,0 +1,1 @@
+"""The rules that prove a property."""

@@ -1,0 +1,65 @@
+"""F must be defined and continuous on the domain before its Jacobian proves anything."""
+
+from ncpc.verify.algebra.extrema import sign_over
+from ncpc.verify.algebra.functions import Region
+from ncpc.verify.algebra.positivity import Sign
+from ncpc.verify.budget import Undefined
+from ncpc.verify.exact import Condition
+from ncpc.verify.study import Study
+
+_FAILURES = {"nonzero": "may be 0", "positive": "may be 0 or negative", "nonnegative": "may be negative"}
+
+
+def _holds(condition: Condition, study: Study) -> bool:
+    wanted = Sign.NONNEGATIVE if condition.needs == "nonnegative" else Sign.POSITIVE
+    sides = [condition.expr, -condition.expr] if condition.needs == "nonzero" else [condition.expr]
+    return any(sign_over(side, study.region, cells, wanted) >= wanted for cells in (0, 200) for side in sides)
+
+
+def _holds_off_some_faces(condition: Condition, study: Study) -> bool:
+    """Leaves out the lower faces of the variables involved, or the upper, or both, if that is enough."""
+    before = study.opened
+    variables = condition.expr.variables - {study.program.size}
+    for sides in ((0,), (1,), (0, 1)):
+        faces = {
+            (j, side) for j in variables for side in sides if study.box.bound(j, side) is not None
+        } - before
+        if faces:
+            before |= faces
+            study.region = Region(study.span)
+            if _holds(condition, study):
+                return True
+            before -= faces
+    study.region = Region(study.span)
+    return False
+
+
+def establish_continuity(study: Study) -> None:
+    """Every operation of the language is continuous on its domain, so it is enough to check the domains."""
+    try:
+        for row in study.free:
+            study.rows[row]
+    except Undefined as error:
+        study.obstacle = f"F is undefined at the fixed values ({error})"
+        return
+    checked = set()
+    for condition in [*study.exact.conditions, *study.rows.conditions]:
+        key = (condition.needs, condition.expr.key())
+        if key not in checked and not (_holds(condition, study) or _holds_off_some_faces(condition, study)):
+            failure = f"{study.text(condition.expr)} {_FAILURES[condition.needs]}"
+            study.obstacle = f"F is not shown to be defined on the whole domain: {failure}"
+            return
+        checked.add(key)
+    study.continuous = True
+
+
+def is_smooth(study: Study) -> bool:
+    """Whether a continuous F is also continuously differentiable, by the operations that it uses."""
+    nodes = [node for term in study.program.terms for node in term.formula.walk() if node.degree()]
+    used = {node.op for node in nodes}
+    if used & {"abs", "min", "max"} or not used & {"sqrt", "pow"}:
+        return not used & {"abs", "min", "max"}
+    for row in study.free:
+        study.rows[row]
+    roots = [condition.expr for condition in study.rows.conditions if condition.needs == "nonnegative"]
+    return all(_holds(Condition("positive", expr), study) for expr in roots)

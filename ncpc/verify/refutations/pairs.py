@@ -1,0 +1,182 @@
+"""Two points as a witness. Whatever proposed them, F is evaluated at both from the model as written."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from ncpc.support.arrays import Floats
+from ncpc.support.errors import some_of
+from ncpc.verify.algebra.expressions import total
+from ncpc.verify.algebra.functions import sign_of, value_of
+from ncpc.verify.algebra.rationals import ONE, ZERO, finite, from_decimal, rounded, show, to_float
+from ncpc.verify.box import Point
+from ncpc.verify.budget import GiveUp, check_time
+from ncpc.verify.exact import Rows
+from ncpc.verify.findings import TITLES
+from ncpc.verify.intervals import fold
+from ncpc.verify.matrices.elimination import Vector
+from ncpc.verify.study import Study
+
+_MOST_INSTANCES_EXACT = 400
+BY_PAIRS = ("monotone", "strictly_monotone", "p0", "p")
+
+
+class _Products(NamedTuple):
+    """Of (x_i - y_i)(F_i(x) - F_i(y)) where x_i != y_i: upper bounds on the signs of the sum and of the largest."""
+
+    sum_sign: int
+    largest_sign: int
+    sum: float
+    largest: float
+
+
+def _by_intervals(study: Study, x: Point, y: Point, moved: list[int]) -> _Products | None:
+    """None if more precision might give more."""
+    boxes = [study.box.around(at) for at in (x, y)]
+    at_x, at_y = (study.enclosures.run(box)[0] for box in boxes)
+    if not (study.continuous or (at_x.defined & at_y.defined)[study.box.free].all()):
+        raise GiveUp("F may be undefined")
+    products = ((boxes[0] - boxes[1]) * (at_x - at_y))[moved]
+    whole = fold("add", products, np.zeros(len(moved), np.int64), 1)
+    if not whole.defined[0] or whole.lo[0] <= 0 <= whole.hi[0] or products.lo.max() <= 0 <= products.hi.max():
+        if not (whole.hi[0] < 0 and study.ledger.is_open("monotone")):
+            return None
+    high, largest = float(whole.hi[0]), float(products.hi.max())
+    return _Products(int(np.sign(high)), int(np.sign(largest)), high, largest)
+
+
+def _exactly(study: Study, x: Point, y: Point, moved: list[int], check_all: bool) -> _Products:
+    at_x, at_y = (Rows(study.exact, lambda j, at=at: study.box.value(at, j)) for at in (x, y))  # type: ignore[misc]
+    for i in study.free if check_all else ():
+        at_x[i], at_y[i]
+    products = [(at_x[i] - at_y[i]).scaled(x.at(i) - y.at(i)) for i in moved]
+    signs, sizes = [], []
+    for product in [total(products), *products]:
+        check_time()
+        signs.append(1)
+        with suppress(GiveUp):
+            signs[-1] = sign_of(product)
+        sizes.append(to_float(value_of(product).hi))
+    return _Products(signs[0], max(signs[1:]), sizes[0], max(sizes[1:]))
+
+
+def named(study: Study, at: Point) -> dict[str, str]:
+    """Every variable as an exact fraction, apart from any that is fixed at an irrational value."""
+    values = {}
+    for position, name in enumerate(study.program.names):
+        with suppress(GiveUp):
+            if (value := study.box.value(at, position).rational) is not None:
+                values[name] = str(value)
+    return values
+
+
+def _in_domain(study: Study, at: Point) -> bool:
+    return study.box.holds(at) and all(at.at(j) != study.box.inner(j)[side] for j, side in study.opened)
+
+
+def _describe(study: Study, x: Point, y: Point, moved: list[int]) -> str:
+    shown = study.free if len(study.free) <= 4 else moved
+    first, second = (
+        some_of((f"{study.name(j)} = {show(at.at(j))}" for j in shown), len(shown), 4) for at in (x, y)
+    )
+    rest = "" if len(shown) == len(study.free) else ", with the other variables equal"
+    return f"Between the points ({first}) and ({second}){rest},"
+
+
+def try_pair(study: Study, x: Point, y: Point) -> bool:
+    """Refutes what two points with one base do. Says whether that was anything new."""
+    moved = sorted(j for j in x.changes | y.changes if x.at(j) != y.at(j))
+    if not (moved and x.base is y.base and _in_domain(study, x) and _in_domain(study, y)):
+        return False
+    try:
+        small, found = study.instances <= _MOST_INSTANCES_EXACT, None
+        if not small and (len(moved) > 8 or not study.continuous or study.instances < 50_000):
+            found = _by_intervals(study, x, y, moved)
+        found = found or _exactly(study, x, y, moved, check_all=small and not study.continuous)
+    except GiveUp:
+        return False
+    inner, each = "<x - y, F(x) - F(y)> is", "the largest (x_i - y_i)(F_i(x) - F_i(y)) with x_i != y_i is"
+    claims = {
+        "monotone": (found.sum_sign < 0, f"{inner} negative, about {found.sum:.4g}."),
+        "p0": (found.largest_sign < 0, f"{each} negative, about {found.largest:.4g}."),
+        "strictly_monotone": (found.sum_sign == 0, f"{inner} exactly 0."),
+        "p": (found.largest_sign == 0, f"{each} at most 0."),
+    }
+    before = len(study.ledger.found)
+    for name in TITLES:
+        if name in claims and claims[name][0]:
+            reason = f"{_describe(study, x, y, moved)} {claims[name][1]}"
+            study.ledger.refute(name, reason, lambda: {"x": named(study, x), "y": named(study, y)})
+    return len(study.ledger.found) > before
+
+
+def _straddling(study: Study, at: Point, direction: Vector, step: fmpq) -> tuple[Point, Point] | None:
+    """A point near `at` and the point one step from it, both in the box."""
+    first, second = {}, {}
+    for j, value in direction.items():
+        (low, high), move = study.box.inner(j), value * step
+        low, high = low + max(ZERO, -move), high + min(ZERO, -move)
+        if low > high:
+            return None
+        first[j] = max(low, min(at.at(j), high))
+        second[j] = first[j] + move
+    return at.moved(first), at.moved(second)
+
+
+def floats_of(at: Point) -> Floats:
+    values = at.base.copy()
+    values[list(at.changes)] = [to_float(value) for value in at.changes.values()]
+    return values
+
+
+def _promising(
+    study: Study, pairs: list[tuple[Point, Point]], moved: list[int]
+) -> Iterator[tuple[Point, Point]]:
+    """The pairs that floating point expects to refute the most, longest step first."""
+    points = np.stack([floats_of(at) for pair in pairs for at in pair], axis=1)
+    values = study.samples.run(points)[0]
+    products = ((points[:, ::2] - points[:, 1::2]) * (values[:, ::2] - values[:, 1::2]))[moved]
+    usable = np.isfinite(values[study.box.free]).all(axis=0).reshape(-1, 2).all(axis=1)
+    sums, largest = products.sum(axis=0), products.max(axis=0)
+    for name, passes in zip(
+        ("p0", "monotone", "p", "strictly_monotone"), (largest < 0, sums < 0, largest <= 0, sums <= 0)
+    ):
+        for k in np.flatnonzero(passes & usable)[:2]:
+            if study.ledger.is_open(name):
+                yield pairs[k]
+
+
+def try_direction(study: Study, at: Point, direction: Vector, trusted: bool = False) -> bool:
+    """Steps of several lengths from a point. A `trusted` direction is tried whatever floating point says."""
+    longest = max(map(abs, direction.values()), default=ZERO)
+    if not longest:
+        return False
+    direction = {j: value / longest for j, value in direction.items() if value}
+    widths = [high + -low for low, high in map(study.box.inner, direction)]
+    unit = min([ONE, *(rounded(width / 4, 1, -1) for width in widths if finite(width))])
+    powers = (0, 1, 2, 3, 5, 7, 10) if study.instances < 20_000 else (0, 2, 5)
+    steps = [unit / 10**k for k in powers]
+    if study.program.is_affine:
+        steps = steps[:1]
+    else:  # far out, only a long step changes F visibly
+        reach = rounded(max(abs(at.at(j)) for j in direction) / 10, 1)
+        steps = [*steps[:3], *([reach] if reach > 1 else []), *steps[3:], -steps[-1]]
+    pairs = [pair for step in steps if (pair := _straddling(study, at, direction, step))]
+    if not pairs:
+        return False
+    found = False
+    for pair in _promising(study, pairs, list(direction)):
+        found |= try_pair(study, *pair)
+    if trusted and not found:
+        tiny = None if study.program.is_affine else _straddling(study, at, direction, unit / 10**30)
+        return any(try_pair(study, *pair) for pair in [pairs[0], *([tiny] if tiny else [])])
+    return found
+
+
+def from_floats(study: Study, values: Floats, digits: int) -> Vector:
+    """A direction over the free variables, scaled to a largest entry of 1 and rounded to some decimals."""
+    near = np.round(values / np.abs(values).max(), digits)
+    return {study.free[k]: from_decimal(float(near[k])) for k in np.flatnonzero(near).tolist()}

@@ -1,0 +1,96 @@
+"""Directions from the exact Jacobian at chosen points. They find what rounding hides: ties and near ties."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from flint import fmpq
+
+from ncpc.verify.algebra.calculus import substitution
+from ncpc.verify.algebra.expressions import Expr, Monomial, number
+from ncpc.verify.algebra.rationals import ONE, ZERO
+from ncpc.verify.box import Point
+from ncpc.verify.budget import GiveUp, attempt, check_time
+from ncpc.verify.matrices.definite import least_eigenvalue
+from ncpc.verify.matrices.elimination import Matrix, Vector, dense, symmetric_part
+from ncpc.verify.matrices.minors import SymbolicMinors, blocks, principal_minors, reversed_vector, subsets
+from ncpc.verify.refutations.landmarks import approximate, landmarks, located
+from ncpc.verify.refutations.pairs import BY_PAIRS, try_direction
+from ncpc.verify.study import Study
+
+
+def _jacobian(study: Study, at: Point) -> Matrix:
+    """Each irrational monomial is rounded once, so that entries that cancel still do."""
+    put = substitution(lambda j: number(at.at(j)))
+    values: dict[Monomial, fmpq] = {(): ONE}
+    matrix: Matrix = {}
+    for i in study.free:
+        check_time()
+        matrix[i] = {}
+        for j, entry in study.entries(i).items():
+            for monomial in entry.terms.keys() - values.keys() if entry.rational is None else ():
+                values[monomial] = approximate(put(Expr({monomial: ONE})))
+            if value := sum((factor * values[monomial] for monomial, factor in entry.terms.items()), ZERO):
+                matrix[i][j] = value
+    return matrix
+
+
+def directions(
+    study: Study, matrix: Matrix, wanted: tuple[tuple[str, ...], tuple[str, ...]]
+) -> Iterator[Vector]:
+    """Along which a matrix is not definite, or not a P-matrix, while those of the properties are open."""
+    if study.ledger.is_open(*wanted[0]):
+        found = least_eigenvalue(symmetric_part(matrix))
+        if found.direction:
+            yield found.direction
+        elif found.bound:
+            return
+    for members in blocks(matrix):
+        ties = 0
+        limit = 2**22 if study.program.is_affine and study.cells > 100 else 600
+        for subset, minor in islice(principal_minors(matrix, members), limit):
+            if not study.ledger.is_open(*wanted[1]) or (ties and not study.ledger.is_open("p0")):
+                break
+            if minor < 0 or (minor == 0 and (ties := ties + 1) <= 2):
+                yield reversed_vector(matrix, subset)
+                if minor < 0:
+                    break
+        whole = tuple(members)
+        if 9 < len(whole) <= 100 and study.ledger.is_open(*wanted[1]) and dense(matrix, whole).det() <= 0:
+            yield reversed_vector(matrix, whole)
+
+
+def _points(study: Study) -> Iterator[Point]:
+    centre = study.box.centre
+    yield centre
+    varying = (i for i in study.free if any(entry.inputs for entry in study.entries(i).values()))
+    rows = list(islice(varying, 6))
+    for i in rows:
+        entries = study.entries(i)
+        for expr in [entries[i]] if i in entries and study.continuous else []:
+            if (bound := study.lower(expr)).value <= 0 and bound.where:
+                yield centre.moved(located(study, bound.where))
+        for j in sorted({j for entry in entries.values() for j in entry.variables})[:4]:
+            marks = sorted(approximate(mark) for mark in landmarks(study, entries.values(), j))
+            between = [(a + b) / 2 for a, b in zip(marks, marks[1:])]
+            for value in [*marks, *between, *([marks[0] - 1, marks[-1] + 1] if marks else [])]:
+                yield centre.moved({j: value})
+    if rows and len(study.free) <= 4:
+        entries_by_row = {i: study.entries(i) for i in study.free}
+        minors = SymbolicMinors(entries_by_row)
+        for subset in subsets(study.free):
+            if len(subset) > 1 and (bound := study.lower(minors.principal(subset))).value < 0 and bound.where:
+                yield centre.moved(located(study, bound.where))
+
+
+def refute_at_special_points(study: Study) -> None:
+    seen = set()
+    for at in _points(study) if study.ledger.is_open(*BY_PAIRS) else ():
+        at = study.box.clipped(at)
+        if (key := str(sorted(at.changes.items()))) not in seen:
+            seen.add(key)
+            with attempt(0.9), suppress(GiveUp):
+                for direction in directions(study, _jacobian(study, at), (BY_PAIRS[:2], BY_PAIRS[2:])):
+                    try_direction(study, at, direction, trusted=True)
+        if not study.ledger.is_open(*BY_PAIRS):
+            return

@@ -26,6 +26,7 @@ from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError, Place, did_you_mean
 
 if TYPE_CHECKING:
+    from ncpc.study.solutions import Solutions
     from ncpc.verify.driver import Verification
 
 
@@ -204,6 +205,12 @@ class Model:
         if model.program.terms is self.program.terms:
             model._layout = self._layout
         return model
+
+    def all_solutions(self, *, starts: int | None = None, seed: int = 0, **options: Any) -> Solutions:
+        """The distinct solutions that many starts lead to. It takes the options of `solve`."""
+        from ncpc.study.solutions import all_solutions
+
+        return all_solutions(self, starts, seed, options)
 
     def verify(self, domain: str = "bounds", time_limit: float | None = None) -> Verification:
         """Prove or refute monotonicity and the P-function conditions, on the "bounds" or on "all" of R^n."""

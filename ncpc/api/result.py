@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -137,9 +138,9 @@ class Result:
     def _heading(self) -> Line:
         from ncpc.report.solution import heading
 
-        return (
-            heading(self.model.name, self.model.program.title) if self.model else heading("F", "a callable")
-        )
+        if self.model is None:
+            return heading("F", "a Python callable")
+        return heading(self.model.name, self.model.program.title)
 
     def _parts(self) -> list[Part]:
         from ncpc.report import solution
@@ -173,6 +174,10 @@ class Result:
         is_json = result_format(path) == "json"
         write_file(path, json_text(self.to_dict()) + "\n" if is_json else tidy_csv([self._columns()]))
 
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """A Matplotlib figure of the solution, and of convergence if the solve had `history=True`."""
+        return plot_results([self], path)
+
     def __str__(self) -> str:
         from ncpc.report.tables import as_text
 
@@ -185,3 +190,25 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: residual {self.residual:.2g} after {self.iterations} iterations>"
+
+
+def plot_results(results: Sequence[Result], path: str | os.PathLike[str] | None) -> Any:
+    """The solution of the first of some results of one model, and how each converged."""
+    from ncpc.report.pictures import require_matplotlib
+
+    require_matplotlib()
+    from ncpc.report.figures import Attempt, figure
+
+    first = results[0]
+    problem, movable = first.model and first.model.problem(first.backend), first.lower < first.upper
+
+    def height(x: Floats) -> float:
+        assert problem is not None
+        return merit(x, np.where(movable, problem.values(x), 0.0), first.lower, first.upper, first.p)
+
+    outcome = f"{first.status} from {first.start}" if len(results) > 1 else first.status
+    attempts = [Attempt(result.start, result._point, result.history) for result in results]
+    picture = figure(f"{first._heading().text} ({outcome})", attempts, height if problem else None)
+    if path is not None:
+        picture.save(path)
+    return picture

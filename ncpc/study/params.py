@@ -1,0 +1,106 @@
+"""A param, or one element of it, by the name that a user gives: `gamma`, `c[3]`, `cost[seattle,chicago]`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ncpc.program.program import Program
+from ncpc.program.sets import Domain, element_name
+from ncpc.support.arrays import Floats
+from ncpc.support.errors import ModelError, did_you_mean, some_of
+
+if TYPE_CHECKING:
+    from ncpc.api.model import Model
+
+
+class Target(NamedTuple):
+    """`key` is empty for the whole param."""
+
+    param: str
+    key: tuple[int | str, ...] = ()
+
+    def __str__(self) -> str:
+        return element_name(self.param, self.key)
+
+    def position(self, program: Program) -> int:
+        position = program.params[self.param].domain.position(self.key)
+        if position < 0:
+            raise ModelError(f"there is no element {self}")
+        return position
+
+
+def find_target(program: Program, name: Any) -> Target:
+    if not isinstance(name, str):
+        raise ModelError(f"a param is named by a string, not by {type(name).__name__}")
+    param, bracket, rest = (part.strip() for part in name.partition("["))
+    if param not in program.params:
+        known = some_of(program.params, len(program.params), 12) or "none"
+        hint = did_you_mean(param, program.params) or f"its params are: {known}"
+        raise ModelError(f"the model has no param '{param}'", hint=hint)
+    domain = program.params[param].domain
+    if not bracket:
+        return Target(param)
+    if not domain.factors:
+        raise ModelError(f"'{param}' is a single number, and takes no subscript")
+    if rest.endswith("]") and (key := _key(domain, rest[:-1])):
+        return Target(param, key)
+    raise ModelError(
+        f"there is no element {name.strip()}", hint=f"its elements are {first_elements(program, param)}"
+    )
+
+
+def first_elements(program: Program, param: str) -> str:
+    domain = program.params[param].domain
+    keys = domain.keys(np.arange(min(3, domain.size)))
+    return some_of((element_name(param, key) for key in keys), domain.size, 3) or "none"
+
+
+def _key(domain: Domain, subscripts: str) -> tuple[int | str, ...]:
+    from ncpc.data.tables import label
+
+    key = tuple(label(part.strip().strip("\"'")) for part in subscripts.split(","))
+    if domain.position(key) >= 0:
+        return key
+    # A label may hold a comma, or be text that looks like a number.
+    keys = domain.keys() if domain.size <= 1_000_000 else []
+    return next((key for key in keys if ",".join(map(str, key)) == subscripts), ())
+
+
+def all_values(program: Program, name: str) -> Floats:
+    """A new array with the value of every element of a param, in order."""
+    param = program.params[name]
+    stored = program.floats(param.data)
+    if param.positions is None:
+        return np.array(np.broadcast_to(stored, param.domain.size))
+    values = np.full(param.domain.size, stored[-1])
+    values[param.positions] = stored[:-1]
+    return values
+
+
+def with_settings(model: Model, settings: Mapping[Target, Any]) -> Model:
+    """The model with new values. Elements come last, as the rest of their param may follow another."""
+    if whole := {target.param: value for target, value in settings.items() if not target.key}:
+        model = model.with_params(whole)
+    for name in model.program.params:
+        if elements := {
+            target: value for target, value in settings.items() if target.key and target.param == name
+        }:
+            model = model.with_params({name: _with_elements(model.program, name, elements)})
+    return model
+
+
+def _with_elements(program: Program, name: str, elements: Mapping[Target, float]) -> Any:
+    param, positions = program.params[name], [target.position(program) for target in elements]
+    if param.positions is not None and program.floats(param.data)[-1] == 0:
+        from scipy.sparse import coo_array  # a table of mostly zeros stays one
+
+        entries = dict(zip(param.positions.tolist(), program.floats(param.data).tolist()))
+        entries.update(zip(positions, elements.values()))
+        where = np.unravel_index(list(entries), param.domain.shape)
+        return coo_array((list(entries.values()), where), param.domain.shape)
+    values = all_values(program, name)
+    values[positions] = list(elements.values())
+    return values.reshape(param.domain.shape)

@@ -1,0 +1,205 @@
+"""Further solutions, by Newton's method from many seeded starts."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ncpc.solver.merit import residual
+from ncpc.solver.options import checked_options
+from ncpc.solver.run import Status
+from ncpc.solver.starts import scattered
+from ncpc.support.arrays import Floats
+from ncpc.support.errors import ModelError
+from ncpc.support.progress import working
+
+if TYPE_CHECKING:
+    from ncpc.api.model import Model
+    from ncpc.api.result import Result
+
+_PROOF_SECONDS = 10.0
+_MOST_SOLUTIONS = 1000
+_MOST_CONTINUA = 8
+_SHORT_SOLVE = 40  # iterations from a random start: another start is worth more than persistence
+
+
+class Solutions(list["Result"]):
+    """Distinct solutions in the order found. `complete` is True only if it is proved that there is no other.
+
+    `isolated[k]` is False if solution k seems to lie on a continuum, for which it then stands.
+    `first` is the result of the ordinary solve, whether or not it succeeded.
+    """
+
+    complete: bool
+    message: str
+    isolated: list[bool]
+    first: Result
+
+
+@dataclass
+class _Family:
+    """One solution or, if it is not isolated, all the points met of its continuum."""
+
+    result: Result
+    isolated: bool
+    points: list[Floats]
+
+
+def _distance(a: Floats, b: Floats) -> float:
+    """Relative, entry by entry, so that a large variable does not hide a small one."""
+    sizes = np.maximum(np.abs(a), np.abs(b))
+    return float((np.abs(a - b) / (sizes + 1e-2)).max())
+
+
+class _Search:
+    def __init__(self, model: Model, options: dict[str, Any]) -> None:
+        self.model, self.options, self.settings = model, options, checked_options(options)
+        self.lower, self.upper = model.lower, model.upper
+        self.deadline = time.perf_counter() + (self.settings.time_limit or np.inf)
+        self.families: list[_Family] = []
+        self.tried = self.last_new = 0
+
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.perf_counter())
+
+    def solve(self, start: Any, short: bool) -> Result:
+        changes: dict[str, Any] = {"start": start}
+        if self.settings.time_limit is not None:
+            changes["time_limit"] = self.seconds_left()
+        if short and self.settings.method != "descent" and not self.settings.preset:
+            changes |= {
+                "method": "newton",
+                "max_iter": self.settings.max_iter or _SHORT_SOLVE,
+                "verbose": False,
+            }
+        return self.model.solve(**self.options | changes)
+
+    def add(self, result: Result) -> None:
+        self.tried += 1
+        if result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if result.status != Status.SOLVED or any(self._same(result, known.result) for known in self.families):
+            return
+        from ncpc.study.branches import linearised
+
+        with np.errstate(all="ignore"):
+            isolated = linearised(self.model, result.x).isolated
+        continua = [] if isolated else [family for family in self.families if not family.isolated]
+        for family in continua:
+            if self._joined(result.x, min(family.points, key=lambda x: np.abs(x - result.x).max())):
+                family.points.append(result.x)
+                return
+        if len(continua) < _MOST_CONTINUA:
+            self.families.append(_Family(result, isolated, [result.x]))
+            self.last_new = self.tried if isolated else self.last_new
+
+    def _same(self, one: Result, other: Result) -> bool:
+        """Two close points are one solution if the point between them is as good."""
+        if (distance := _distance(one.x, other.x)) <= 1e-6 or distance > 3e-2:
+            return distance <= 1e-6
+        middle = (one.x + other.x) / 2
+        f = np.where(self.lower < self.upper, self.model.F(middle), 0.0)
+        return residual(middle, f, self.lower, self.upper) <= max(
+            self.settings.tol, one.residual, other.residual
+        )
+
+    def _joined(self, a: Floats, b: Floats, depth: int = 3) -> bool:
+        """Whether solutions can be found between two, and between those again."""
+        if not depth or _distance(a, b) <= 3e-2:
+            return True
+        middle, apart = self.solve((a + b) / 2, short=True), np.linalg.norm(a - b)
+        if (
+            middle.status != Status.SOLVED
+            or max(np.linalg.norm(middle.x - end) for end in (a, b)) > 0.9 * apart
+        ):
+            return False
+        return self._joined(a, middle.x, depth - 1) and self._joined(middle.x, b, depth - 1)
+
+    def starts(self, centre: Floats, seed: int) -> Iterator[Floats]:
+        """In turn: far and wide; on a random face of the bounds; near a solution; in line with two."""
+        random, wide = np.random.default_rng(seed), scattered(centre, self.lower, self.upper, seed)
+        for turn in count():
+            if turn % 4 == 0 or (turn % 4 > 1 and not self.families):
+                x = next(wide)
+            elif turn % 4 == 1:
+                bound = np.where(random.random(centre.size) < 0.5, self.lower, self.upper)
+                bound = np.where(np.isfinite(bound), bound, np.where(bound > 0, self.lower, self.upper))
+                x = np.where(
+                    np.isfinite(bound) & (random.random(centre.size) < random.random()), bound, next(wide)
+                )
+            else:
+                a, b = (self.families[k].result.x for k in random.integers(len(self.families), size=2))
+                noise = random.standard_normal((2, a.size)) * random.choice([0.3, 1.0, 2.0])
+                if turn % 4 == 2 or a is b:
+                    typical = np.abs(a).mean() or 1.0
+                    x = a * np.exp(noise[0]) + typical * noise[1] * ((a == 0) | (random.random() < 0.3))
+                else:
+                    x = a + (b - a) * (random.uniform(-1, 2) + 0.2 * noise[0])
+            yield np.clip(x, self.lower, self.upper)
+
+
+def all_solutions(model: Model, starts: int | None, seed: int, options: dict[str, Any]) -> Solutions:
+    for name, value in (("starts", 0 if starts is None else starts), ("seed", seed)):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise ModelError(f"{name} must be a whole number that is 0 or more, not {value!r}")
+    start, search = options.pop("start", None), _Search(model, options)
+    first, proof, cut_short = search.solve(start, short=False), "", ""
+    try:
+        with working(lambda: f"looking for solutions: {len(search.families)} from {search.tried} starts"):
+            search.add(first)
+            proof = _proof(search, first)
+            cut_short = "" if proof else _explore(search, starts, seed)
+            proof = proof if search.families or first.status == Status.INFEASIBLE else ""
+    except KeyboardInterrupt:
+        cut_short = "The search was interrupted."
+    found = Solutions(family.result for family in search.families)
+    found.first, found.isolated = first, [family.isolated for family in search.families]
+    found.complete, found.message = bool(proof), proof or _unproved(found, search.tried, cut_short)
+    return found
+
+
+def _proof(search: _Search, first: Result) -> str:
+    """Why there is no other solution, if that can be proved."""
+    if first.status == Status.INFEASIBLE:
+        return f"There is no solution. {first.message}"
+    if first.status != Status.SOLVED or not search.seconds_left():
+        return ""
+    verdicts = search.model.verify(time_limit=min(_PROOF_SECONDS, search.seconds_left() / 2))
+    if verdicts["p"].verdict == "proved":
+        return "This is the only solution: F is proved to be a P-function on the bounds."
+    return ""
+
+
+def _explore(search: _Search, starts: int | None, seed: int) -> str:
+    """Unless told how many starts to try, goes on until the later half of them gave nothing new."""
+    model = search.model
+    least = int(np.clip(20_000 // model.program.size, 4, 200))
+    for point in model.points[1:]:
+        search.add(search.solve(point, short=False))
+    for number, x in enumerate(search.starts(model.x0, seed)):
+        if number >= (max(least, 2 * search.last_new) if starts is None else starts):
+            break
+        if not search.seconds_left():
+            return "The search stopped at the time limit."
+        if len(search.families) >= _MOST_SOLUTIONS or (starts is None and number >= 20 * least):
+            return "The search stopped while it was still finding more."
+        search.add(search.solve(x, short=True))
+    return ""
+
+
+def _unproved(found: Solutions, tried: int, cut_short: str) -> str:
+    counted = {0: "no solution", 1: "1 solution"}.get(len(found), f"{len(found)} distinct solutions")
+    sentences = [f"Found {counted} from {tried:,} start{'s' * (tried != 1)}.", cut_short]
+    if loose := [str(k + 1) for k, isolated in enumerate(found.isolated) if not isolated]:
+        which = f"solution{'s' * (len(loose) > 1)} {', '.join(loose)}"
+        sentences.append(
+            f"The Jacobian is singular at {which}: that is a multiple root, or not isolated and then "
+            "stands for a continuum of solutions."
+        )
+    sentences.append("There may be others." if found else "That does not prove that there is none.")
+    return " ".join(filter(None, sentences))

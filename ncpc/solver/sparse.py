@@ -4,9 +4,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ncpc.large import systems
+from ncpc.large.factors import singular
+from ncpc.large.structure import entry_rows, is_dominant, per_entry, principal, row_maxima, with_data
 from ncpc.support.arrays import Floats
+
+_MOST_LEAST_SQUARES = 20_000
 
 
 class SparseJacobian:
@@ -35,15 +39,15 @@ class SparseJacobian:
         return self._through_border(self.whole, vector, -1.0)
 
     def absolute_times(self, vector: Floats) -> Floats:
-        return self._through_border(abs(self.whole), vector, 1.0)
+        return self._through_border(with_data(self.whole, np.abs(self.whole.data)), vector, 1.0)
 
     def row_sizes(self) -> Floats:
-        magnitudes = abs(self.whole)
+        whole, magnitudes = self.whole, np.abs(self.whole.data)
         if self.border:
-            inputs = (magnitudes - sparse.eye_array(self.whole.shape[0])).tocsr()[self.size :]
-            reach = np.append(np.ones(self.size), inputs.max(axis=1).toarray().ravel())
-            magnitudes.data *= reach[magnitudes.indices]
-        return magnitudes.max(axis=1).toarray().ravel()[: self.size]
+            inputs = row_maxima(whole, magnitudes * (entry_rows(whole) != whole.indices))
+            inputs[: self.size] = 1
+            magnitudes *= inputs[whole.indices]
+        return row_maxima(whole, magnitudes)[: self.size]
 
     def drop_infinite(self) -> bool:
         bad = ~np.isfinite(self.whole.data)
@@ -51,17 +55,37 @@ class SparseJacobian:
         return bool(bad.any())
 
     def solve_rows(self, diagonal: Floats, weights: Floats, right: Floats, damping: float) -> Floats:
-        def padded(values: Floats, fill: float) -> Floats:
-            return np.append(values, np.full(self.border, fill))
-
-        matrix = sparse.diags_array(padded(weights, 1)) @ self.whole + sparse.diags_array(padded(diagonal, 0))
-        right = padded(right, 0)
+        """A row of weight 0 gives its unknown at once, and is left out of the system and of the damping."""
+        known = (np.abs(weights) <= 1e-100 * np.abs(diagonal)) & (diagonal != 0)
+        step = np.zeros(self.whole.shape[0])
+        np.divide(right, diagonal, out=step[: self.size], where=known)
+        rest = np.flatnonzero(self._padded(~known, True))
+        diagonal, weights = self._padded(diagonal, 0)[rest], self._padded(weights, 1)[rest]
+        right = self._padded(right, 0)[rest] - weights * (self.whole @ step)[rest]
+        matrix = principal(self.whole, rest) if known.any() else self.whole
         if damping > 0:
-            # The optimality conditions of the least-squares problem, in which the border's rows hold exactly.
-            root = sparse.diags_array(padded(np.full(self.size, np.sqrt(damping)), 0))
-            matrix = sparse.block_array([[matrix, root], [-root, matrix.T]])
-            right = np.append(right, np.zeros(right.size))
-        try:
-            return splu(matrix.tocsc()).solve(right)[: self.size]
-        except RuntimeError:
-            return np.full(self.size, np.nan)
+            root = np.where(rest < self.size, np.sqrt(damping), 0)
+            step[rest] = _damped(matrix, diagonal, weights, right, root)
+        else:
+            step[rest] = _undamped(matrix, diagonal, weights, right)
+        return step[: self.size]
+
+    def _padded(self, values: Any, fill: float) -> Any:
+        return np.append(values, np.full(self.border, fill)) if self.border else values
+
+
+def _undamped(matrix: Any, diagonal: Floats, weights: Floats, right: Floats) -> Floats:
+    """Dividing each row by its weight keeps the symmetry that the Jacobian has."""
+    if not weights.all():
+        return singular(right)
+    return systems.solve(matrix + sparse.diags_array(diagonal / weights, format="csr"), right / weights)
+
+
+def _damped(matrix: Any, diagonal: Floats, weights: Floats, right: Floats, root: Floats) -> Floats:
+    """Solves the optimality conditions of the least-squares problem. Rows without a `root` hold exactly."""
+    if right.size > _MOST_LEAST_SQUARES and is_dominant(matrix):
+        return _undamped(matrix, diagonal + root, weights, right)  # as regular, and far cheaper
+    rows = with_data(matrix, matrix.data * per_entry(matrix, weights)) + sparse.diags_array(diagonal)
+    shift = sparse.diags_array(root, format="csr")
+    conditions = sparse.block_array([[shift, rows], [rows.T, -shift]], format="csr")
+    return systems.solve(conditions, np.append(right, np.zeros(right.size)))[right.size :]

@@ -119,14 +119,15 @@ def _solve(translation: Translation, options: Settings) -> tuple[str, list[str],
         names = some_of(map(program.node_name, undefined.tolist()), undefined.size)
         outcome, lines[0] = (
             "domain_error",
-            f"the other conditions hold, but no value exists there for {names}",
+            f"The other conditions hold, but no value exists there for {names}",
         )
     elif outcome == "solved" and held.size:
         names = some_of(map(program.row_name, held.tolist()), held.size)
         outcome = "solved_on_bounds"
         lines[0] = (
-            f"{names} does not hold as written: its variable stopped at a bound that the condition does not "
+            f"The condition {names} does not hold as written: its variable stopped at a bound that the condition does not "
             "name. With those bounds as part of the conditions, this is a solution"
         )
-    lines[0] = lines[0] if lines[0].startswith(outcome) else f"{outcome.replace('_', ' ')}: {lines[0]}"
+    if outcome != "solved":
+        lines[0] = f"{outcome.replace('_', ' ')}. {lines[0]}"
     return outcome, lines, np.where(np.isfinite(values), values, 0).tolist()

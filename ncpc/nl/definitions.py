@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ncpc.nl.source import MINUS_INFINITY
 from ncpc.nl.system import COMPLEMENTS, EQUATION, LINEAR, NUMBER, VARIABLE, Batch, Graph, System
 from ncpc.program.formula import Formula
-from ncpc.support.arrays import Bools, Ints
+from ncpc.support.arrays import Bools, Floats, Ints
 
 # A recurrence x[t + 1] = f(x[t]) is better solved as equations than run as one long unstable formula.
 _LONGEST_CHAIN = 8
@@ -27,6 +28,33 @@ class Definitions(NamedTuple):
 def _only(keys: Ints, among: Bools) -> Bools:
     """The members of `among` that share their key with no other."""
     return among & (np.bincount(keys[among], minlength=keys.max(initial=0) + 1)[keys] == 1)
+
+
+def drop_implied_bounds(system: System) -> None:
+    """Frees each y >= 0 whose equation makes it a total of things that are not negative, as a flow is."""
+    lower, upper = system.values(system.lower), system.values(system.upper)
+    unpaired, at_least_zero = system.unpaired(), (lower > 0) | system.equal(system.lower, 0)
+    steady = np.zeros(system.nodes, bool)  # not negative, and sure to keep that bound
+    steady[: system.size] = at_least_zero & ~unpaired
+    # For each node, how many of its summands may be positive and how many negative.
+    rising, falling = np.zeros((2, system.nodes), np.int64)
+    for batch in system.batches.values():
+        signs = _signs(system, batch) * steady[batch.reads].all(axis=1)
+        np.add.at(rising, batch.targets, signs >= 0)
+        np.add.at(falling, batch.targets, signs <= 0)
+    linear = system.batches[LINEAR]
+    signs, targets = _signs(system, linear), linear.targets
+    alone = (signs != 0) & (np.where(signs > 0, rising[targets], falling[targets]) == 1)
+    totals = linear.reads[alone & np.isin(targets, system.rows[system.kinds == EQUATION]), 0]
+    loose = unpaired & np.isinf(upper) & ((lower < 0) | system.equal(system.lower, 0))
+    system.lower[np.intersect1d(totals, np.flatnonzero(loose))] = MINUS_INFINITY
+
+
+def _signs(system: System, batch: Batch) -> Floats:
+    """The sign of each constant or coefficient; 0 where a summand is not that simple."""
+    if batch.formula not in (LINEAR, NUMBER):
+        return np.zeros(batch.targets.size)
+    return np.sign(system.values(batch.numbers[:, 0])) * np.where(batch.negated, -1, 1)
 
 
 def find_definitions(system: System) -> Definitions:

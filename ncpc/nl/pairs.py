@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpc.nl.checks import check_counts, check_square
-from ncpc.nl.definitions import eliminate, find_definitions
+from ncpc.nl.definitions import drop_implied_bounds, eliminate, find_definitions
 from ncpc.nl.matching import match
 from ncpc.nl.segments import Segments
 from ncpc.nl.source import ONE
@@ -28,6 +28,7 @@ class Pairs(NamedTuple):
 def pair_up(system: System, segments: Segments) -> Pairs:
     """Rewrites the system: definitions are solved for their variables, and equations may change sign."""
     check_square(system, segments)
+    drop_implied_bounds(system)
     definitions = find_definitions(system)
     defined, spent = eliminate(system, definitions.summands)
     conditions = np.flatnonzero(system.kinds == COMPLEMENTS)

@@ -53,7 +53,7 @@ def nash(total="expression"):
     if total == "expression":
         m.Q = output = pyo.Expression(expr=output)
     elif total != "inline":
-        m.Q = pyo.Var(initialize=10, bounds=(0 if total == "bounded" else None, None))
+        m.Q = pyo.Var(initialize=10, bounds={"signed": (0, None), "bounded": (1, 99)}.get(total))
         m.total = pyo.Constraint(expr=output == m.Q)
         output = m.Q
     price = (5000 / output) ** (1 / 1.2)

@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import references
-from ncpc.cli.main import main
 from nl import pyomo_models as models
 from nl.nl_files import MIXED, binary
 from pyomo.common import Executable
@@ -18,10 +17,14 @@ from pyomo.opt import TerminationCondition
 
 import ncpc
 from ncpc.cli.ampl import read_options
+from ncpc.cli.main import main
 
 
 @pytest.fixture
-def solver(monkeypatch):
+def solver(monkeypatch, tmp_path_factory):
+    # Where the packages were installed without bytecode, every run would compile them again.
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
     Executable("ncpc").rehash()
     return pyo.SolverFactory("asl:ncpc")

@@ -26,12 +26,29 @@ def test_published_models_have_their_own_F_and_no_auxiliary_variable(name, tmp_p
     assert (program.floats(program.lower) == 0).all() and np.isinf(program.floats(program.upper)).all()
 
 
-@pytest.mark.parametrize("total", ["expression", "variable", "inline"])
+@pytest.mark.parametrize("total", ["expression", "variable", "signed", "inline"])
 def test_a_total_is_computed_once_however_it_is_written(total, tmp_path):
     program = read(write(models.nash(total), tmp_path)).program
     x = np.arange(1.0, 11)
     assert rows_at(program, x) == pytest.approx(references.get("nash").F(x), rel=1e-12)
     assert (node_values(program, x) == 55).sum() == 1
+
+
+@pytest.mark.parametrize(
+    "total, removed",
+    [
+        (lambda m: 2 * m.x[1] + m.x[2] + 1, True),
+        (lambda m: 2 * m.x[1] + m.x[2] - 1, False),
+        (lambda m: 2 * m.x[1] - m.x[2], False),
+        (lambda m: m.x[1] + pyo.sin(m.x[2]), False),
+    ],
+)
+def test_a_bound_is_dropped_only_if_the_equation_implies_it(total, removed, tmp_path):
+    m = models.josephy()
+    m.y = pyo.Var(within=pyo.NonNegativeReals)
+    m.total = pyo.Constraint(expr=m.y == total(m))
+    program = read(write(m, tmp_path)).program
+    assert program.names[4:] == ([] if removed else ["y", "y._slack"])
 
 
 def test_names_become_indexed_declarations(tmp_path):

@@ -5,8 +5,10 @@ from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ncpc.api.model import Model
-from ncpc.api.result import Result
+from ncpc.api.result import Result, plot_results
 from ncpc.cli.arguments import (
     add_model_arguments,
     add_solver_options,
@@ -14,6 +16,7 @@ from ncpc.cli.arguments import (
     load_model,
     solver_options,
 )
+from ncpc.report import solution
 from ncpc.report.tables import Line, Part, as_text, wants_colour
 from ncpc.support.errors import ModelError, did_you_mean
 from ncpc.support.files import write_file
@@ -85,7 +88,7 @@ def _check_requests(args: Namespace, model: Model) -> None:
         check_output(args.output, model)
         result_format(args.output)
     if args.plot is not None:
-        from ncpc.report.figures import picture_format
+        from ncpc.report.pictures import picture_format
 
         check_output(args.plot, model)
         picture_format(args.plot)
@@ -141,11 +144,21 @@ def _write_files(args: Namespace, answers: list[Answer], search: Any) -> None:
             write_file(args.output, _json(args, answers, search) + "\n")
         else:
             write_file(args.output, tidy_csv([answer.result._columns() for answer in answers]))
+    if args.plot is not None and answers:
+        with working("drawing"):
+            plot_results(sorted((answer.result for answer in answers), key=_rank), args.plot)
+
+
+def _rank(result: Result) -> float:
+    """Solved results keep their order, ahead of the others by residual."""
+    return -1.0 if result.status == "solved" else float(np.nan_to_num(result.residual, nan=np.inf))
 
 
 def _print(args: Namespace, answers: list[Answer], search: Any) -> None:
     if args.json:
         print(_json(args, answers, search))
+        if search is not None:
+            print(as_text([solution.paragraph(search.message)]), file=sys.stderr)
     else:
         parts = _report(answers[0]) if len(answers) == 1 and search is None else _several(answers, search)
         print(as_text(parts, wants_colour(sys.stdout)))
@@ -157,8 +170,34 @@ def _findings(answer: Answer) -> list[Part]:
 
 
 def _report(answer: Answer) -> list[Part]:
-    return [*answer.result._parts(), *_findings(answer)]
+    result, advice = answer.result, "This is a summary: --json, or -o with a .csv file, gives every element."
+    footer = [Line(advice, "faint")] if solution.is_summarised(result._point) else []
+    return [*result._parts(), footer, *_findings(answer)]
+
+
+def _agree(one: Result, other: Result) -> bool:
+    slack = 1e-6 + 100 * (one.residual + other.residual)
+    return np.allclose(one.x, other.x, rtol=1e-6, atol=min(slack, 1e-2))
 
 
 def _several(answers: list[Answer], search: Any) -> list[Part]:
-    return [part for answer in answers for part in _report(answer)]
+    """Each distinct solution once; for several starts, after a table of where each one led."""
+    distinct, reached = list[Answer](), list[int | None]()
+    for answer in answers:
+        if answer.result.status not in _ANSWERED:
+            reached.append(None)
+            continue
+        same = (
+            k for k, seen in enumerate(distinct, 1) if search is None and _agree(seen.result, answer.result)
+        )
+        if (number := next(same, None)) is None:
+            distinct.append(answer)
+        reached.append(number or len(distinct))
+    parts: list[Part] = [[answer.result._heading() for answer in answers[:1]]]
+    if search is None:
+        parts.append(solution.comparison([answer.result._summary() for answer in answers], reached))
+    for number, answer in enumerate(distinct, 1):
+        parts += [[Line(f"solution {number}", "good")], *solution.values(answer.result._point)]
+        parts += _findings(answer)
+    parts += [solution.outcome(answer.result._summary()) for answer, k in zip(answers, reached) if k is None]
+    return parts if search is None else [*parts, solution.paragraph(search.message)]

@@ -13,6 +13,7 @@ from ncpc.support.arrays import Floats, Ints
 from ncpc.support.errors import some_of
 
 MOST_ROWS = 60
+_WIDTH = 110
 _SMALL_BLOCK = 12
 _WORST_ROWS = 5
 _STATUS_STYLES = {"solved": "good", "approximate": "doubtful"}
@@ -23,9 +24,16 @@ def heading(name: str, title: str) -> Line:
     return Line(f"{name}: {title}" if title else name, "strong")
 
 
-def outcome(summary: Summary) -> list[Line]:
-    from textwrap import wrap
+def paragraph(text: str, style: str = "") -> list[Line]:
+    lines = [text]
+    if len(text) > _WIDTH or "\n" in text:
+        from textwrap import wrap
 
+        lines = wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return [Line(line, style) for line in lines]
+
+
+def outcome(summary: Summary) -> list[Line]:
     start = "" if summary["start"] == "default" else f" from {summary['start']}"
     status = str(summary["status"])
     counts = counted(summary["iterations"], "iteration"), counted(summary["evaluations"], "evaluation")
@@ -37,7 +45,7 @@ def outcome(summary: Summary) -> list[Line]:
             f"{status}{start}: {figures}, {summary['seconds']['solve']:.3f} s",
             _STATUS_STYLES.get(status, "bad"),
         ),
-        *map(Line, wrap(summary["message"], 110, break_long_words=False, break_on_hyphens=False)),
+        *paragraph(summary["message"]),
     ]
 
 
@@ -127,13 +135,10 @@ def _broken_relations(point: Point) -> list[Line]:
     if not broken.size:
         return []
     rows, variables = (some_of(point.names(broken[:3] + k), broken.size, 3) for k in (point.size, 0))
-    if broken.size == 1:
-        return [
-            Line(f"{rows} does not hold as written, because {variables} is at its upper bound.", "doubtful")
-        ]
-    return [
-        Line(f"{rows} do not hold as written, because {variables} are at their upper bounds.", "doubtful")
-    ]
+    does, sits = (
+        ("does", "is at its upper bound") if broken.size == 1 else ("do", "are at their upper bounds")
+    )
+    return paragraph(f"{rows} {does} not hold as written, because {variables} {sits}.", "doubtful")
 
 
 def is_summarised(point: Point) -> bool:

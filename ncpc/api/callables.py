@@ -86,7 +86,8 @@ class _Callables(Problem):
     def jacobian(self, x: Floats) -> Any:
         assert self.derivative is not None
         matrix, n, movable = _called(self.derivative, x), x.size, self.lower < self.upper
-        matrix = np.full((n, n), np.nan) if matrix is None else matrix
+        if matrix is None:
+            matrix = np.full((n, n), np.nan)
         is_sparse = hasattr(matrix, "tocsr")
         if np.shape(matrix) != (n, n) and (is_sparse or n > 1 or np.size(matrix) != 1):
             raise ModelError(f"jac must return a {n} x {n} matrix, but its shape is {np.shape(matrix)}")

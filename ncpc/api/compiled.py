@@ -56,7 +56,7 @@ class CompiledProblem(Problem):
             return False
         if n > DENSE_SIZE and layout.offsets[-1] < n * n / 8:
             return False
-        return n * np.count_nonzero(layout.sources >= n) <= _MOST_DENSE_ENTRIES
+        return n * int(np.count_nonzero(layout.sources >= n)) <= _MOST_DENSE_ENTRIES
 
     def values(self, x: Floats) -> Floats:
         self._nodes = nodes = self.kernels.values(x)

@@ -148,7 +148,7 @@ class Model:
         return bordered_jacobian(self._layout, slopes, substitute_all=True)
 
     def solve(self, method: str = "auto", *, start: Any = None, **options: Any) -> Result:
-        """Solve from `start`: a point's name, an earlier result or its JSON file, a dict by name, or an array.
+        """Solve from `start`: a point's name, an earlier result or its JSON file, a dict, or an array.
 
         Options: p=1.5, tol=1e-8, max_iter, time_limit, backend="auto", verbose, history, and preset="paper"
         with its settings sigma, beta, memory, monotone_steps, min_step and epsilon.
@@ -188,7 +188,7 @@ class Model:
         return self._solve(name, x, settings, "native") if result.status == Status.ITERATION_LIMIT else result
 
     def with_params(self, params: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """The model with other values for some params. Nothing is compiled again unless its structure changes."""
+        """The model with other values for some params. It is lowered again only if its structure changes."""
         from ncpc.lowering.rebinding import rebound
 
         began, given = time.perf_counter(), _copied({**(params or {}), **named})

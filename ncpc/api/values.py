@@ -34,7 +34,8 @@ class Values(NDArrayOperatorsMixin):
         return iter(self.values())
 
     def keys(self) -> list[Any]:
-        return [key[0] if len(key) == 1 else key for key in self._block.domain.keys()]
+        keys = self._block.domain.keys()
+        return [key[0] if len(key) == 1 else key for key in keys]
 
     def values(self) -> list[float]:
         return self._values.tolist()

@@ -60,7 +60,7 @@ def native(*stages: str, **options: Any) -> Callable[[Any], Any]:
 
 def c_function(function: Any, signature: Any, key: str) -> Any:
     """A function to be called by its `.address`. `key` must change whenever its code does."""
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
+    compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(OPTIONS))
     compiled._cache = _Cache(key)
     with working("compiling the model to machine code (once)"):
         compiled.compile()

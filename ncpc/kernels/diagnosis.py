@@ -61,7 +61,7 @@ def _instances(term: Term, at: Any, columns: Sequence[Floats], nodes: Floats) ->
 
 
 def undefined_part(program: Program, nodes: Floats, rows: Any) -> str:
-    """A sentence on the first expression in these rows that left its domain, given the value of every node."""
+    """A sentence on the first expression in these rows that left its domain, given all nodes."""
     spoilt = feeding(program.terms, program.nodes, program.size + rows) & ~np.isfinite(nodes)
     for term in program.terms:
         at = np.flatnonzero(spoilt[term.targets])

@@ -17,7 +17,6 @@ from ncpc.support.arrays import Floats, Ints
 from ncpc.native.problem import NativeProblem, NativeRun
 
 
-
 @native(*STAGES)
 def _newton(
     bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: int, slopes: int,
@@ -37,11 +36,11 @@ def _paper(
 
 
 class NativeLoops:
-    """The native loops that suit one problem on native kernels, and the arguments that describe it to them."""
+    """The native loops that suit one problem on native kernels, and the arguments that describe it."""
 
     def __init__(self, problem: Any) -> None:
         layout, n = problem.layout, problem.size
-        self._entries: dict[Callable[..., Any], Any] = {algorithm_4_1: _paper}
+        self._entries: dict[object, Any] = {algorithm_4_1: _paper}
         links = np.zeros((0, 3), np.int64)
         if n <= DENSE_SIZE and problem.is_dense:
             self._entries[newton] = _newton

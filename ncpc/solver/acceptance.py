@@ -10,7 +10,7 @@ from ncpc.solver.portable import moved, portable, projected
 from ncpc.support.arrays import Floats
 
 _DECREASE = 1e-4
-_MOST_TRIALS = 14
+_MOST_TRIALS = 11
 
 
 @portable

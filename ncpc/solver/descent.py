@@ -13,7 +13,7 @@ from ncpc.solver.merit import bounded_phi
 from ncpc.solver.points import evaluate
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import ITERATIONS, Run, visit
-from ncpc.solver.strategies import Solution, confirmed, newton_from
+from ncpc.solver.strategies import Solution, confirmed
 from ncpc.support.arrays import Floats
 
 _DEPTH = 12  # steps that Anderson's method mixes
@@ -22,7 +22,7 @@ _SHORTENINGS = 8
 
 
 def accelerated_descent(problem: Problem, run: Run, start: Floats) -> Solution | None:
-    """Descends while the merit keeps falling, then hands the point reached to Newton steps by differences."""
+    """Descends while the merit keeps falling."""
     lower, upper, p, tol = problem.lower, problem.upper, run.options.p, run.options.tol
 
     def direction_at(x: Floats, f: Floats) -> tuple[Floats, float]:
@@ -57,11 +57,10 @@ def accelerated_descent(problem: Problem, run: Run, start: Floats) -> Solution |
         lowest, idle = (norm, 0) if norm < 0.25 * lowest else (lowest, idle + 1)
     else:
         if idle < patience:
-            if solution := confirmed(
+            return confirmed(
                 problem, run, onto_sides(x, lower, upper, guess_sides(x, f, lower, upper, scale))
-            ):
-                return solution
-    return newton_from(problem, run, x)
+            )
+    return None
 
 
 def _secant_scale(problem: Problem, run: Run, x: Floats, f: Floats) -> float:

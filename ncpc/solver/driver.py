@@ -108,8 +108,9 @@ def _stopped(problem: Problem, run: Run, start: Floats, status: Status) -> Endin
 def _paper(problem: Problem, run: Run, start: Floats) -> Ending:
     options = run.options
     if (other := np.flatnonzero((problem.lower != 0) | (problem.upper < np.inf))).size:
+        name = problem.variable_name(int(other[0]))
         raise ModelError(
-            f"the paper's algorithm is for x >= 0 only, and {problem.variable_name(int(other[0]))} has other bounds",
+            f"the paper's algorithm is for x >= 0 only, and {name} has other bounds",
             hint="the method 'descent' takes any bounds",
         )
     epsilon = -1.0 if options.epsilon is None else options.epsilon

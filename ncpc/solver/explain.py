@@ -29,16 +29,19 @@ _ADVICE = {
 def success(problem: Problem, run: Run, by_rounding: Bools | None) -> str:
     *failed, last = run.tried
     message = f"Solved by {last}" + (f", after {', '.join(failed)} had failed." if failed else ".")
+    if failed and run.options.method == "descent":
+        message += " Differences of F stood in for the Jacobian."
     if by_rounding is not None and (rows := np.flatnonzero(by_rounding)).size:
-        names = some_of(map(problem.row_name, rows), rows.size, 3)
+        names = some_of(map(problem.row_name, rows[:3].tolist()), rows.size, 3)
         message += f" Past the tolerance, but within the rounding error of their own terms: {names}."
     return message
 
 
 def infeasible(problem: Problem, rows: Sequence[int]) -> str:
     names = some_of(map(problem.row_name, sorted(rows)), len(rows), 12)
+    which = "these rows together" if len(rows) > 1 else "this row"
     return (
-        f"No point within the bounds satisfies {'these rows together' if len(rows) > 1 else 'this row'}: {names}. "
+        f"No point within the bounds satisfies {which}: {names}. "
         "This is proved in exact arithmetic. Check their data and signs, or relax one."
     )
 
@@ -77,7 +80,7 @@ def _fault(problem: Problem, run: Run, judgement: Judgement, row: int) -> str:
     if not np.isfinite(f):
         return f"{name} is undefined ({problem.undefined_part(judgement.x)})"
     if row_violation(x, f, problem.lower[row], problem.upper[row]) <= run.options.tol:
-        return f"{name} is small ({f:.3g} at {variable}), but from its scale or a runaway x, not from a root nearby"
+        return f"{name} is small ({f:.3g} at {variable}), but has no root nearby"
     sign, needs = ("negative", "an upper") if f < 0 else ("positive", "a lower")
     return f"{name} stayed {sign} ({f:.6g} at {variable}), which is allowed only at {needs} bound"
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from ncpc.solver.problem import Problem
+from ncpc.solver.scaling import equilibration
 from ncpc.support.arrays import Floats
 
 _MOST_ENTRIES = 250_000  # of a matrix reduced exactly
@@ -39,10 +40,12 @@ def _suggested_weights(problem: Problem, jacobian: Any, x: Floats, f: Floats, se
     """The multipliers of the step from x that minimises the largest scaled violation."""
     n, lower, upper = x.size, problem.lower, problem.upper
     whole = sparse.csr_array(jacobian) if isinstance(jacobian, np.ndarray) else jacobian.whole
-    sizes = abs(whole).max(axis=1).toarray().ravel()[:n]
+    weights, border, entries = np.zeros(n), whole.shape[0] - n, whole.tocoo()
+    down, across = equilibration(entries.row, entries.col, entries.data, np.append(f, np.zeros(border)))
+    whole, f = (sparse.diags_array(down) @ whole @ sparse.diags_array(across)).tocsr(), down[:n] * f
     rows = np.append(np.flatnonzero(upper == np.inf), np.flatnonzero(lower == -np.inf))
-    factors = np.where(np.arange(rows.size) < (upper == np.inf).sum(), 1, -1) / (sizes + (sizes == 0))[rows]
-    weights, border = np.zeros(n), whole.shape[0] - n
+    factors = np.where(np.arange(rows.size) < (upper == np.inf).sum(), 1.0, -1.0)
+    room = np.column_stack([lower - x, upper - x]) / across[:n, None]
     if not rows.size:
         return weights
     result = linprog(
@@ -51,14 +54,14 @@ def _suggested_weights(problem: Problem, jacobian: Any, x: Floats, f: Floats, se
         factors * f[rows],
         sparse.hstack([whole[n:], np.zeros((border, 1))]) if border else None,
         np.zeros(border) if border else None,
-        np.vstack([np.column_stack([lower - x, upper - x]), *[[-np.inf, np.inf]] * border, [0, np.inf]]),
+        np.vstack([room, *[[-np.inf, np.inf]] * border, [0, np.inf]]),
         method="highs-ds",
         options={"time_limit": seconds},
     )
     if result.status == 0 and result.fun > 0:
         multipliers = -result.ineqlin.marginals
         np.add.at(weights, rows, np.where(multipliers > 1e-13, multipliers, 0) * factors)
-    return weights
+    return weights * down[:n]
 
 
 def _cancelling(rows: list[Any], floats: Floats) -> list[Fraction] | None:

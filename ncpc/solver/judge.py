@@ -43,7 +43,7 @@ def judge(problem: Problem, run: Run, x: Floats, f: Floats) -> Judgement:
 
 
 def _drowned(problem: Problem, run: Run, x: Floats, f: Floats, rounding: Floats) -> Bools:
-    """Rows that only seem to hold because x ran off along a ray until their constants were lost in rounding."""
+    """Rows that seem to hold only because x ran along a ray until their constants were lost in rounding."""
     undecided = (rounding > 1e-3 * run.options.tol) & (np.abs(f) <= rounding)
     if not undecided.any():
         return undecided

@@ -4,21 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ncpc.solver.scaling import equilibration
 from ncpc.support.arrays import Floats
 
 _PIVOT, _TIE = 1e-9, 1e-11
-
-
-def equilibration(matrix: Floats, constants: Floats) -> tuple[Floats, Floats]:
-    """Row and column factors that undo any scaling: they minimise the squared logarithms of the entries."""
-    entries = np.abs(np.column_stack([matrix, constants]))
-    present = entries > 0
-    logs = np.log(entries, where=present, out=np.zeros_like(entries))
-    rows, columns = np.zeros(entries.shape[0]), np.zeros(entries.shape[1])
-    for _ in range(40):
-        rows = -(present * (logs + columns)).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-        columns = -(present * (logs + rows[:, None])).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    return np.exp(rows + columns[-1]), np.exp(columns[:-1] - columns[-1])
 
 
 def solve_affine(
@@ -35,7 +24,7 @@ def solve_affine(
     link = spread[boxed]
     standard = np.block([[spread.T @ matrix @ spread, link.T], [-link, np.zeros((len(link), len(link)))]])
     right = np.append(spread.T @ (matrix @ base + constants), (upper - lower)[boxed])
-    rows, columns = equilibration(standard, right)
+    rows, columns = equilibration(*np.nonzero(standard), standard[standard != 0], right)
     z = _lemke(rows[:, None] * standard * columns, rows * right, check_time)
     return None if z is None else np.clip(base + spread @ (columns * z)[: spread.shape[1]], lower, upper)
 

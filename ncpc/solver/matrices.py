@@ -48,6 +48,6 @@ def solve_rows(jacobian: Any, diagonal: Floats, weights: Floats, right: Floats, 
         matrix, right = matrix.T @ matrix, right @ matrix
         matrix.flat[:: right.size + 1] += damping
     try:
-        return np.linalg.solve(matrix, right)
+        return np.asarray(np.linalg.solve(matrix, right), float)
     except np.linalg.LinAlgError:
         return np.full(right.size, np.nan)

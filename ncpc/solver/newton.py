@@ -21,13 +21,13 @@ class Variant(NamedTuple):
     inside: float  # 1 to keep the iterates within the bounds
     eager: float  # 1 to try active-set steps as soon as the guess repeats
     steps: float
+    patience: float  # how many steps may pass without halving the norm
     shift: float = 0.0  # if positive, solve the proximal problem around the start instead
 
 
 # Beside the verdicts of the quick test:
 STALLED, UNDEFINED = UNSOLVED, UNSOLVED + 1
 _MEMORY = 5  # of the non-monotone line search
-_PATIENCE = 15  # steps without progress
 _PROXIMAL_DECREASE = 1e-3
 
 
@@ -62,7 +62,7 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
         visit(problem, run, x, f)
         if verdict == DOUBTFUL:
             return DOUBTFUL, x, f
-        if idle > _PATIENCE or step == variant.steps:
+        if idle > variant.patience or step == variant.steps:
             break
         run.tally[ITERATIONS] += 1
         close = norm < 1e-10 * (1 + largest(x)) ** 2
@@ -97,7 +97,7 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
         else:
             recent[:] = 0
         x, f = trial, trial_f
-        lowest, idle = (norm, 0) if norm < 0.9 * lowest else (lowest, idle + 1)
+        lowest, idle = (norm, 0) if norm < 0.5 * lowest else (lowest, idle + 1)
         if not problem.affine:
             jacobian = linearise(problem, run, x)
             scale = row_scale(jacobian, x, f)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
@@ -91,8 +92,11 @@ def _value(name: str, value: Any) -> Any:
         if not isinstance(value, str) or value not in rule.choices:
             raise ModelError(f"{name} must be {' or '.join(rule.choices)}, not {value!r}")
         return value
-    number = float(min(value, 1e300)) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not rule.allows(math.inf if number == 1e300 else number) or (rule.kind is int and number % 1):
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
+    if not rule.allows(number) or (rule.kind is int and number % 1):
         kind = "a whole number" if rule.kind is int else "a number"
         raise ModelError(f"{name} must be {kind} that is {rule.needs}, not {value!r}")
     return int(min(number, 2**53)) if rule.kind is int else number

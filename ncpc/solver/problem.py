@@ -36,7 +36,7 @@ class Problem:
         raise NotImplementedError
 
     def jacobian(self, x: Floats) -> Any:
-        """A dense array or an ncpc.solver.matrices.Matrix. Entries of fixed variables and their rows are 0."""
+        """A dense array or a matrices.Matrix. Entries of fixed variables and their rows are 0."""
         raise NotImplementedError
 
     def call(self, loop: Callable[..., Any], run: Any, start: Floats, settings: Any) -> Any:

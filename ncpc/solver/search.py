@@ -8,12 +8,20 @@ from ncpc.solver import strategies
 from ncpc.solver.blocks import by_blocks
 from ncpc.solver.descent import accelerated_descent
 from ncpc.solver.differences import Differenced
+from ncpc.solver.interior import interior_point
+from ncpc.solver.large import free_boundary
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import BEST_RESIDUAL, Run
 from ncpc.solver.strategies import Solution, Strategy, UndefinedStart
 from ncpc.support.arrays import Floats
 
-_NEWTON = {"Newton steps": strategies.newton_from}
+_LARGE = {"penalty and active-set steps": free_boundary}
+_DESCENT = {
+    "accelerated descent": accelerated_descent,
+    "Newton steps from there": strategies.newton_from_best,
+}
+_NEWTON = {"Newton steps": strategies.quick_newton}
+_INTERIOR = {"interior-point steps": interior_point}
 _SMOOTHED = {"smoothed Newton steps": strategies.smoothed_newton}
 _PLAIN = {"semismooth Newton steps": strategies.plain_newton}
 _AFFINE = {"Lemke's method": strategies.pivoting, "a test of feasibility": strategies.feasibility}
@@ -31,9 +39,9 @@ def _block_search(problem: Problem, run: Run, start: Floats) -> Solution | None:
 
 _BLOCKS: dict[str, Strategy] = {"independent blocks": partial(by_blocks, search=_block_search)}
 _PLANS: dict[str, dict[str, Strategy]] = {
-    "auto": {**_NEWTON, **_BLOCKS, **_SMOOTHED, **_AFFINE, **_PLAIN, **_ESCAPES},
+    "auto": {**_LARGE, **_NEWTON, **_INTERIOR, **_BLOCKS, **_AFFINE, **_SMOOTHED, **_PLAIN, **_ESCAPES},
     "newton": {**_NEWTON, **_SMOOTHED, **_PLAIN},
-    "descent": {"accelerated descent": accelerated_descent, **_BLOCKS, **_NEWTON, **_SMOOTHED, **_ESCAPES},
+    "descent": {**_DESCENT, **_NEWTON, **_INTERIOR, **_BLOCKS, **_SMOOTHED, **_ESCAPES},
 }
 
 
@@ -46,6 +54,6 @@ def search(problem: Problem, run: Run, start: Floats) -> Solution | None:
         run.begin(name)
         if solution := strategy(problem, run, start):
             return solution
-        if run.tally[BEST_RESIDUAL] == np.inf:
+        if run.tally[BEST_RESIDUAL] == np.inf and name not in _LARGE:
             raise UndefinedStart
     return None

@@ -42,7 +42,7 @@ def confirmed(problem: Problem, run: Run, x: Floats) -> Solution | None:
 
 
 def first_variant(p: float, tol: float) -> Variant:
-    return Variant(p, tol, smoothing=0.1, inside=1.0, eager=1.0, steps=80.0)
+    return Variant(p, tol, smoothing=0.4, inside=1.0, eager=1.0, steps=200.0, patience=8.0)
 
 
 def newton_from(problem: Problem, run: Run, x: Floats, **changes: float) -> Solution | None:
@@ -62,13 +62,24 @@ def _is_near(problem: Problem, run: Run, x: Floats, f: Floats) -> bool:
     return rounding is None or bool((off <= np.maximum(run.options.tol, 10 * rounding)).all())
 
 
+def quick_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
+    """Gives up soon where each step is a sparse factorisation."""
+    if start.size <= DENSE_SIZE:
+        return newton_from(problem, run, start)
+    return newton_from(problem, run, start, patience=2.0)
+
+
+def newton_from_best(problem: Problem, run: Run, start: Floats) -> Solution | None:
+    return newton_from(problem, run, np.clip(run.best, problem.lower, problem.upper))
+
+
 def smoothed_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
     """Follows smoothed problems from far away, and may leave the bounds on the way."""
-    return newton_from(problem, run, start, smoothing=1.0, inside=0.0, eager=0.0, steps=300.0)
+    return newton_from(problem, run, start, smoothing=1.0, inside=0.0, eager=0.0, steps=300.0, patience=30.0)
 
 
 def plain_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
-    return newton_from(problem, run, start, smoothing=0.0, inside=0.0, eager=0.0, steps=300.0)
+    return newton_from(problem, run, start, smoothing=0.0, inside=0.0, eager=0.0, steps=300.0, patience=30.0)
 
 
 def pivoting(problem: Problem, run: Run, start: Floats) -> Solution | None:

@@ -1,0 +1,110 @@
+import pickle
+
+import numpy as np
+import pytest
+import references
+
+import ncpc
+
+TEXT = """
+param n = 3
+param top = 10
+param c[i in 1..n] = i
+param half = top / 2
+var x[i in 1..n] >= 0, <= half
+let total = sum(x[i] for i in 1..n)
+pair f[i in 1..n]: x[i] - 2 * c[i] perp x[i]
+point high: x = 4
+"""
+
+
+def test_results_are_read_by_the_models_names():
+    result = ncpc.loads(TEXT).solve()
+    assert (result["x"][3], result["x[2]"], result["total"], result["f"][3]) == (5, 4, 11, -1)
+    assert dict(result["x"]) == {1: 2, 2: 4, 3: 5} and sum(result["x"]) == 11
+    assert (2 * result["x"]).tolist() == [4, 8, 10]
+    with pytest.raises(KeyError, match=r"x\[0\]"):
+        result["x"][0]
+    with pytest.raises(KeyError, match="did you mean 'total'"):
+        result["totl"]
+
+
+def test_every_kind_of_start(tmp_path):
+    model = ncpc.loads(TEXT)
+    result = model.solve(start="high")
+    result.save(tmp_path / "result.json")
+    for start in (
+        result,
+        tmp_path / "result.json",
+        [2, 4, 99],
+        {"x": [2, 4, 5]},
+        {"x": 5, "x[1]": 2, "x[2]": 4},
+    ):
+        assert model.solve(start=start).iterations == 0
+    assert model.with_params(n=4).start(result).tolist() == [2, 4, 5, 0]
+    for start, words in (
+        ("hihg", "did you mean 'high'"),
+        ([1, 2], "2 value"),
+        ({"y": 1}, "y"),
+        ([1, 2, None], "finite"),
+    ):
+        with pytest.raises(ncpc.ModelError, match=words):
+            model.solve(start=start)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native"])
+def test_with_params_keeps_the_terms_unless_the_structure_changes(backend):
+    model = ncpc.loads(TEXT)
+    changed = model.with_params(top=6).with_params(c={3: 0.5, 1: 9, 2: 1})
+    assert changed.program.terms is model.program.terms
+    assert changed.solve(backend=backend).x.tolist() == [3, 2, 1]
+    assert model.solve(backend=backend).x.tolist() == [2, 4, 5]
+    assert model.with_params(top=6).with_params(n=2).solve(backend=backend).x.tolist() == [2, 3]
+    for params, words in (
+        ({"top": -2}, "no value fits"),
+        ({"tpo": 1}, "did you mean"),
+        ({"c": np.inf}, "infinite"),
+    ):
+        with pytest.raises(ncpc.ModelError, match=words):
+            model.with_params(**params)
+
+
+def test_what_a_caller_changes_later_does_not_reach_the_model():
+    costs = np.array([1.0, 1.0, 1.0])
+    model = ncpc.loads(TEXT, {"c": costs})
+    costs[:] = 0
+    model.lower[:] = model.x0[:] = model.solve().x[:] = 3
+    assert model.with_params(n=3).solve().x.tolist() == model.solve().x.tolist() == [2, 2, 2]
+
+
+def test_the_default_start_is_moved_to_where_f_is_defined():
+    model = ncpc.loads("var p >= 0 pair f: 1 - 1 / p perp p")
+    assert np.isfinite(model.F(model.x0)).all()
+
+
+def test_models_and_results_survive_pickling():
+    model = ncpc.load(references.MODELS / "nash.ncp")
+    result = pickle.loads(pickle.dumps(model.solve(backend="native")))
+    assert references.get("nash").residual(result.model.solve(start=result).x) <= 1e-8
+    assert result["price"] > 0
+
+
+def test_auto_goes_native_once_numpy_has_cost_as_much(monkeypatch):
+    from ncpc.api import backends
+
+    monkeypatch.setattr(backends, "_LOADING", 20)
+    monkeypatch.setattr(backends, "_COMPILING", 20)
+    model = ncpc.load(references.MODELS / "josephy.ncp")
+    used = [model.solve().backend for _ in range(8)]
+    assert (used[0], used[-1]) == ("numpy", "native")
+
+
+def test_native_kernels_on_two_threads_agree_with_numpy(monkeypatch):
+    monkeypatch.setenv("NCPC_THREADS", "2")
+    model = ncpc.loads("""
+        var x[1..401] >= 0
+        pair f[i in 1..401]: sum(sin(i + j) * x[j]^2 for j in 1..401) perp x[i]""")
+    x, index = np.linspace(0, 1, 401), np.arange(1, 402)
+    weights = np.sin(index[:, None] + index)
+    assert model.F(x, "native") == pytest.approx(weights @ x**2, abs=1e-11)
+    assert np.allclose(model.jacobian(x, "native").toarray(), 2 * weights * x, rtol=0, atol=1e-13)

@@ -6,6 +6,7 @@ multiplier, and a symmetric part has its largest entries on the diagonal. Both a
 """
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from ncpc.support.arrays import Bools, Floats, Ints
 
-_MOST_ROUNDS = 40
+_PATIENCE = 10
 Keys = NDArray[np.uint64]
 
 
@@ -22,8 +23,9 @@ def match(jacobian: Any, paired: int) -> tuple[Ints, Bools]:
     and whether to negate that row."""
     entries = jacobian.tocoo()
     matcher = _Matcher(entries.row, entries.col, np.abs(entries.data), jacobian.shape[0], paired)
-    for _ in range(_MOST_ROUNDS):
-        if not ((matcher.column_of < 0).any() and matcher.step()):
+    for rounds in range(5 * _PATIENCE):
+        # Along a chain, a sure rule gains only one pair a round: the next rule must get its turn.
+        if not ((matcher.column_of < 0).any() and matcher.step(1 + rounds // _PATIENCE)):
             break
     columns = matcher.column_of
     columns[columns < 0] = np.flatnonzero(matcher.row_of < 0)
@@ -39,16 +41,24 @@ class _Matcher:
         # About nine digits: a row and its column may have been rounded differently.
         self.digits = (self.sizes.view(np.uint64) + np.uint64(1 << 21)) >> np.uint64(22)
 
-    def step(self) -> bool:
-        """Pair some more, by the surest rule that finds any."""
-        row_keys, column_keys = self._keys(self.digits)
-        return (
-            self._mirrored(row_keys, column_keys)
-            or self._largest(row_keys[self.rows] == column_keys[self.columns])
-            or self._mirrored(*self._keys(np.zeros_like(self.digits)))
-            or self._largest(np.ones(self.rows.size, bool))
-            or self._twins(row_keys, column_keys)
+    def step(self, at_least: int) -> bool:
+        """Pair some more: apply the rules, surest first, until one finds any and `at_least` have been tried."""
+        pattern, found = np.zeros_like(self.digits), False
+        rules: tuple[Callable[[], bool], ...] = (
+            lambda: self._mirrored(*self._keys(self.digits)),
+            lambda: self._largest(self._alike(*self._keys(self.digits))),
+            lambda: self._mirrored(*self._keys(pattern)),
+            lambda: self._largest(np.ones(self.rows.size, bool)),
+            lambda: self._twins(*self._keys(self.digits)),
         )
+        for tried, rule in enumerate(rules, 1):
+            found = rule() or found
+            if found and tried >= at_least:
+                break
+        return found
+
+    def _alike(self, row_keys: Keys, column_keys: Keys) -> Bools:
+        return row_keys[self.rows] == column_keys[self.columns]
 
     def _keys(self, digits: Keys) -> tuple[Keys, Keys]:
         """A hash of each row and column: of its entries' sizes, and of their places as far as known."""

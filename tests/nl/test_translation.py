@@ -146,6 +146,18 @@ def test_a_scrambled_grid_of_equations_gets_its_diagonal_back(tmp_path):
     assert program.size == 49 and least_eigenvalue(program, np.zeros(49)) > 0.1
 
 
+def test_the_conditions_of_a_long_control_problem_are_monotone(tmp_path):
+    m, T = pyo.ConcreteModel(), range(120)
+    m.x, m.u, m.y = pyo.Var(T), pyo.Var(T), pyo.Var(T)
+    m.move = pyo.Constraint(T, rule=lambda m, t: m.x[t] == 0.9 * (m.x[t - 1] if t else 5) + m.u[t])
+    m.state = pyo.Constraint(
+        T, rule=lambda m, t: (0.9 * m.y[t + 1] if t + 1 in T else 0) == m.x[t] / 2 + m.y[t]
+    )
+    m.control = pyo.Constraint(T, rule=lambda m, t: 3 * m.u[t] == m.y[t])
+    program = read(write(m, tmp_path)).program
+    assert least_eigenvalue(program, np.zeros(program.size)) > -1e-6
+
+
 def test_a_long_recurrence_stays_a_system_of_equations(tmp_path):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(200))

@@ -92,7 +92,7 @@ class Point:
 
     def names(self, nodes: Ints) -> list[str]:
         """The names of some distinct nodes; empty for those that have none."""
-        return _names((*self.variables, *self.rows, *self.lets), nodes, self.nodes.size)
+        return _names((*self.variables, *self.lets, *self.rows), nodes, self.nodes.size)
 
     def let_nodes(self) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *(block.nodes for block in self.lets)])

@@ -15,7 +15,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}([{other} '’])[0-9]{{3}}(\1[0-9]{{3}})*([{mark}][0-9]*)?")
     for mark, other in _OTHER.items()
 }
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u2009": " "})
 
 
 def _reading(cell: str, mark: str) -> str | None:
@@ -37,6 +37,8 @@ def _marks_shown(cells: Iterable[str]) -> set[str]:
     shown = set()
     for cell in cells:
         if "." in cell or "," in cell:
+            if shown == {"."} and _PLAIN.fullmatch(cell):  # the usual case tells nothing new
+                continue
             marks = [mark for mark in _OTHER if _reading(cell, mark)]
             if len(marks) == 1:
                 shown.add(marks[0])
@@ -50,7 +52,7 @@ def read_numerals(
     if all(map(_PLAIN.fullmatch, cells)) and not any(map(_TWO_READINGS.fullmatch, cells)):
         numerals = list(cells)
     else:
-        cells = [cell.translate(_SPELLINGS) for cell in cells]
+        cells = [cell if cell.isascii() else cell.translate(_SPELLINGS) for cell in cells]
         shown = _marks_shown(cells) or _marks_shown(neighbours)
         mark = next(iter(shown)) if len(shown) == 1 else "," if delimiter == ";" else "."
         if len(shown) > 1 and not _marks_shown(cells):  # other columns disagree, and this one does not tell
@@ -61,7 +63,7 @@ def read_numerals(
         thousands = thousands or any(mark in cell and _OTHER[mark] in cell for cell in cells)
         numerals = []
         for position, cell in enumerate(cells):
-            numeral = _reading(cell, mark)
+            numeral = cell if mark == "." and _PLAIN.fullmatch(cell) else _reading(cell, mark)
             if numeral is None or (_OTHER[mark] in cell and not thousands and _TWO_READINGS.fullmatch(cell)):
                 raise _unreadable(cell, mark, place(position))
             numerals.append(numeral)

@@ -1,7 +1,6 @@
 """Params given from Python: numbers, dicts, arrays, pandas objects and SciPy sparse matrices."""
 
 import numbers
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ncpc.data.entries import Keyed, Positional
 from ncpc.data.numerals import read_numerals
+from ncpc.data.text import normalised
 from ncpc.support.arrays import Bools
 from ncpc.support.errors import ModelError, Place
 from ncpc.support.limits import check_limit
@@ -39,7 +39,7 @@ def read_object(value: Any, name: str, width: int, are_last_labels: LabelTest) -
         array = np.asarray(value)
     except ValueError:
         raise ModelError("the rows of the list have different lengths", place) from None
-    if np.ma.is_masked(value):
+    if np.any(getattr(value, "mask", False)):
         raise ModelError("the array has masked entries", place)
     return Positional(array.shape, _numbers(array, place))
 
@@ -99,7 +99,7 @@ def _flat(
 def _label(part: Any) -> int | str:
     if isinstance(part, numbers.Real) and part < 2**53 and not part <= -(2**53) and part == int(float(part)):
         return int(float(part))
-    return unicodedata.normalize("NFC", str(part))
+    return normalised(str(part))
 
 
 def _keyed(items: Iterable[Any], width: int, place: Place) -> Keyed:

@@ -18,7 +18,7 @@ DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # rows
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
-_BLANKS = " \t\n\u00a0\u202f\u3000\u200b\ufeff"
+_BLANKS = " \t\n\u3000\u200b\ufeff"
 
 
 class Row(NamedTuple):

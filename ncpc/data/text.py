@@ -32,9 +32,10 @@ def decode(content: bytes, file: str) -> str:
 
 
 def normalised(text: str) -> str:
-    """One kind of line end, and one spelling for letters such as ö."""
+    """One kind of line end and of space, and one spelling for letters such as ö."""
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return unicodedata.normalize("NFC", text.replace("\r", "\n"))
+    text = text.replace("\r", "\n").replace("\u00a0", " ").replace("\u202f", " ")
+    return unicodedata.normalize("NFC", text)
 
 
 def _encoding(content: bytes) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ncpc.lowering.frames import Frame
-from ncpc.lowering.scope import Stored
+from ncpc.lowering.scope import NUMBERS_A_TERM, Stored
 from ncpc.program.sets import Grouping, IndexSet
 from ncpc.support.arrays import Bools, Ints
 from ncpc.support.errors import ModelError
@@ -42,6 +42,9 @@ def expand(
             rows, new = np.flatnonzero(evaluator.condition(clause.args[0], frame)), list[Ints]()
         else:
             rows, new = _bind(evaluator, clause, clauses[position + 1 :], factors, frame)
+        evaluator.scope.expand_by(
+            rows.size * (len(columns) + len(frame.indices)) / NUMBERS_A_TERM, clause.place
+        )
         frame, owner, columns = frame.select(rows), owner[rows], [column[rows] for column in columns] + new
         frame.indices.update(zip(_pattern(clause), new))
     for factor in factors:
@@ -78,6 +81,7 @@ def _is_stored(evaluator: Evaluator, factor: Node, frame: Frame) -> Bools:
     """On which rows a sparse factor has an entry."""
     if factor.kind == "name":
         stored = evaluator.scope.params[factor.text]
+        evaluator.scope.expand_by(frame.size / NUMBERS_A_TERM, factor.place)
         return stored.entries(evaluator.positions(factor, stored.domain, frame)) < stored.data.size - 1
     found = np.zeros(frame.size, bool)
     for term in factor.args:

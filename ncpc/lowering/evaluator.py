@@ -208,6 +208,7 @@ class Evaluator:
     def _read(self, node: Node) -> IndexSet:
         file, *names = (arg.text for arg in node.args)
         table, encode = self.scope.folder.table(file, names, node.place), self.scope.labels.encode
+        self.scope.expand_by(len(table.rows) * len(names), node.place)
         columns = (table.labels(table.column(name), table.rows) for name in names)
         return IndexSet.distinct([np.array(list(map(encode, column)), np.int64) for column in columns])
 
@@ -216,7 +217,7 @@ class Evaluator:
         if node.uses:
             return self._built(node, frame)
         members = self.set(node)
-        self.scope.expand_by(frame.size * members.size, node.place)
+        self.scope.expand_by(frame.size * members.size * max(1, members.width / NUMBERS_A_TERM), node.place)
         owner = np.repeat(np.arange(frame.size), members.size)
         return owner, [np.tile(column, frame.size) for column in members.columns]
 
@@ -238,11 +239,12 @@ class Evaluator:
         if node.kind == "comprehension":
             inner, owner, _ = expand(self, node.args[1:], frame)
             check_limit("set_size", inner.size / max(frame.size, 1), "this set", node.place)
+            self.scope.expand_by(inner.size * len(node.args[0].components()) / NUMBERS_A_TERM, node.place)
             columns = self.key(node.args[0], inner)
         elif not node.args:
             return np.zeros(0, np.int64), [np.zeros(0, np.int64)]
         else:
-            self.scope.expand_by(frame.size * len(node.args), node.place)
+            self.scope.expand_by(frame.size * sum(len(key.components()) for key in node.args), node.place)
             owner = np.repeat(np.arange(frame.size), len(node.args))
             keys = [self.key(element, frame) for element in node.args]
             columns = [np.array(parts).T.ravel() for parts in zip(*keys)]

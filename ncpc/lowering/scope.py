@@ -19,6 +19,7 @@ from ncpc.syntax.nodes import Node
 
 _MOST_TIES = 50_000
 _MOST_VISITS = 2000
+_MANY_PARAMS = 100
 # Towards the expansion limit, a term counts as this many numbers.
 NUMBERS_A_TERM = 12
 
@@ -70,9 +71,7 @@ class Scope:
 
     def apply(self, op: str, place: Place, *args: Data) -> Data:
         """An operation on data, with the place to blame if it is undefined."""
-        data = apply(op, *args)
-        self._places[data] = place
-        return data
+        return self.blame(apply(op, *args), place)
 
     def floats(self, data: Data, keep: bool = False) -> Floats:
         """The values of some data, or an error at the smallest part that is undefined."""
@@ -94,6 +93,8 @@ class Scope:
         return values[data] if order else self.known[data]
 
     def blame(self, data: Data, place: Place) -> Data:
+        if len(data.params) > _MANY_PARAMS:  # each step of a chain of params lists all those before it
+            self.expand_by(len(data.params), place)
         self._places[data] = place
         return data
 

@@ -64,6 +64,7 @@ class _Lowering:
         elif statement.kind == "param":
             stored = param_values(evaluator, statement, domain_of(evaluator, statement), override)
             scope.params[name] = stored._replace(data=Data("param", [stored.data], stored.data.size, name))
+            scope.expand_by(len(stored.data.params), statement.place)
             scope.floats(scope.params[name].data, keep=True)
         elif statement.kind == "let" and not parts["value"].varies:
             domain = domain_of(evaluator, statement)

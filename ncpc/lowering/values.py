@@ -13,7 +13,7 @@ from ncpc.data.tables import label
 from ncpc.lowering.binders import expand
 from ncpc.lowering.evaluator import Evaluator, misspelt_part
 from ncpc.lowering.frames import SCALAR, Frame
-from ncpc.lowering.scope import Stored
+from ncpc.lowering.scope import NUMBERS_A_TERM, Stored
 from ncpc.program.data import Data, concat, constant, literal, overwritten
 from ncpc.program.sets import Domain, IndexSet, Key, element_name
 from ncpc.support.arrays import Bools, Ints
@@ -45,7 +45,7 @@ def frame_of(
     """The elements of a domain, or some of them, under the index names that the statement gives."""
     size = domain.size if positions is None else positions.size
     check_limit("set_size", size, f"'{statement.name}'", statement.place)
-    evaluator.scope.expand_by(size, statement.place)
+    evaluator.scope.expand_by(size * max(1, domain.width / NUMBERS_A_TERM), statement.place)
     names: list[str] = []
     for item in statement.domain:
         if item.kind == "in":
@@ -121,11 +121,16 @@ def given_values(evaluator: Evaluator, statement: Statement, domain: Domain) -> 
     if node.kind == "call" and node.text in ("csv", "matrix"):
         file, *columns_named = (arg.text for arg in node.args)
         folder = evaluator.scope.folder
+        entries: Keyed | Positional
         if node.text == "matrix":
-            return _from_entries(folder.matrix(file, node.place), name, domain, node.place)
-        table = folder.table(file, columns_named, node.place)
-        keyed = table.keyed(columns_named[:-1], columns_named[-1], skip_empty="default" in statement.parts)
-        return _from_entries(keyed, name, domain, node.place)
+            entries = folder.matrix(file, node.place)
+        else:
+            table = folder.table(file, columns_named, node.place)
+            entries = table.keyed(
+                columns_named[:-1], columns_named[-1], skip_empty="default" in statement.parts
+            )
+        evaluator.scope.expand_by(entries.numbers.floats.size, node.place)
+        return _from_entries(entries, name, domain, node.place)
     return (evaluator.number(node, frame_of(evaluator, statement, domain)).spread(domain.size), None), False
 
 

@@ -1,5 +1,6 @@
 """Limits on input, checked before the memory is taken."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,13 +40,21 @@ def check_limit(name: str, amount: float, what: str, place: Place | None = None)
 
 @contextmanager
 def within_memory(place: Place) -> Iterator[None]:
-    """Input within the limits can still be too much for a small machine or a nearly full stack."""
+    """For reading a model: input within the limits can still be too much for a small machine.
+
+    Trees and tables have no cycles, and looking for them would take a third of the time.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         yield
     except MemoryError:
         raise ModelError("the model is past the limit of the memory that is free", place) from None
     except RecursionError:
         raise ModelError("the model is nested past the limit of Python's stack", place) from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @contextmanager

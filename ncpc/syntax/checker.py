@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ncpc.program.operations import FUNCTIONS
 from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.limits import NESTING
 from ncpc.syntax.nodes import Node, Statement
 
 CONSTANTS = ("pi", "inf")
@@ -111,10 +112,14 @@ class _Checker:
         if name in self.names:
             return self.names[name]
         if later := self.everything.get(name):
+            if later < place:
+                raise ModelError(f"'{name}' cannot be used in its own declaration", place)
             raise ModelError(f"'{name}' is used before its declaration on line {later.line}", place)
         hint = did_you_mean(name, [*self.names, *indices, *CONSTANTS])
         if not hint and place.text[: place.column - 1].rstrip().endswith("//"):
             hint = "'//' divides; a comment starts with '#'"
+        if not hint and place.text[: place.column - 1].rstrip().endswith(("{", "[")):
+            hint = f'a label is written in quotes, "{name}", and an index needs a binder, {name} in SET'
         raise ModelError(f"unknown name '{name}'", place, hint)
 
     def _variable(self, name: str, place: Place) -> _Declared:
@@ -146,7 +151,9 @@ class _Checker:
         """The indices in force after some sets, binders and filters, and how many components they have."""
         own: Indices = frozenset()
         widths = []
-        for clause in clauses:
+        for position, clause in enumerate(clauses):
+            if position + (len(clause.args[0].components()) if clause.kind == "in" else 1) > NESTING:
+                raise ModelError(f"these indices are past the nesting limit of {NESTING}", clause.place)
             if clause.kind == "filter":
                 self.condition(clause.args[0], outer | own)
                 _gather(clause, clause.args)
@@ -200,7 +207,9 @@ class _Checker:
             return _file_call(node, None) - 1
         if node.kind not in ("range", "set"):
             raise ModelError(
-                "a set is needed here", node.place, 'a set is a name, 1..n, {"a", "b"} or csv(...)'
+                "a set is needed here",
+                node.place,
+                'a set is a name, 1..n, {"a", "b"}, {i for i in I if ...} or csv(...)',
             )
         for element in node.args:
             self.key(element, indices)
@@ -310,7 +319,8 @@ class _Checker:
                 f"a number is needed here, and '{name}' is a set", node.place, f"len({name}) is its size"
             )
         if declared.width not in (None, len(node.args)) or (declared.width is None and not node.args):
-            raise ModelError(_subscript_count(name, declared.width, len(node.args)), node.place)
+            hint = "" if node.args else f"name the indices, as in [i in I], and write {name}[i]"
+            raise ModelError(_subscript_count(name, declared.width, len(node.args)), node.place, hint)
         for subscript in node.args:
             self.label(subscript, indices)
         _gather(node, node.args)

@@ -1,9 +1,6 @@
 """Parsing with Lark, and syntax errors in the user's terms."""
 
-import gc
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
@@ -36,7 +33,7 @@ _CHARACTERS = {
     ";": "statements need no ';'",
     "\\": "a statement may go on over several lines without a mark",
     "&": "write 'and'",
-    "|": "write 'or', or abs(...)",
+    "|": "write 'or' in a condition, abs(...) for a size, or a comprehension for a set",
     "!": "write 'not'",
     "“”‘’„": 'use plain quotes: "',
     "·×⋅∗": "write '*'",
@@ -52,6 +49,9 @@ _HABITS = {
     ("var", "IN"): "bounds are written as in: var x >= 0, <= 1",
     ("pair", "GE"): "a row has one relation, and bounds go in 'var', as in: pair f: a >= b perp x",
     ("pair", "LE"): "a row has one relation, and bounds go in 'var', as in: pair f: a >= b perp x",
+    ("var", "NUMBER"): "bounds are written as in: var x >= 0, <= 1",
+    ("pair", "COLON"): "a row needs a name, as in: pair f: a >= b perp x",
+    ("let", "LPAR"): "a let has indices, not arguments, as in: let cost[i in I] = 2 * x[i]",
     ("fix", "IN"): "write: fix x[i] = 0 for i in I",
     ("param", "COLON"): "write '='",
     ("set", "COLON"): "write '='; a range is written 1..n",
@@ -68,7 +68,7 @@ def _parser() -> tuple[Lark, TreeBuilder]:
 
 def parse(text: str, file: str) -> list[Statement]:
     """The checked statements of a model."""
-    with _lock, _without_collection(), within_memory(Place(file)):
+    with _lock, within_memory(Place(file)):
         lark, builder = _parser()
         builder.file, builder.lines = file, text.split("\n")
         try:
@@ -79,18 +79,6 @@ def parse(text: str, file: str) -> list[Statement]:
             raise _bad_token(error.token, _tokens_before(lark, text, error.token), lark, builder) from None
         check(statements)
     return statements
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """A tree has no cycles, and looking for them takes a third of the time on a long model."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _bad_character(character: str, builder: TreeBuilder, line: int, column: int) -> ModelError:
@@ -131,7 +119,11 @@ def _hint(token: Token, before: list[Token], accepted: set[str]) -> str:
         )
     if any(word == "//" and word.line == token.line for word in (*before[-4:], token)):
         return "a comment starts with '#'"
+    if token.type == "FOR" and "RSQB" in accepted:
+        return "'for' needs no list, as in: sum(x[i] for i in I), or: param c[i in I] = 2 * i"
     if token.type == "NAME":
+        if statement == "point" and "COMMA" in accepted:
+            return "the parts of a point are separated by ','"
         if close := did_you_mean(token, (word for word in _KEYWORDS if word.upper() in accepted)):
             return close
         if statement == "var" and before[-1] == ",":
@@ -142,4 +134,8 @@ def _hint(token: Token, before: list[Token], accepted: set[str]) -> str:
             if "RSQB" in accepted or "RBRACE" in accepted
             else "a product needs '*'"
         )
+    if statement == "param" and token in _STATEMENTS and "DEFAULT" in accepted:
+        return "a param needs a value, or a default as in: default 0"
+    if statement == "pair" and "COLON" in accepted and "PERP" not in accepted:
+        return _HABITS["pair", "COLON"]
     return _HABITS.get((statement, token.type), "")

@@ -46,6 +46,7 @@ SAVED = {
     "end-of-file mark": lambda text: text + "\x1a",
     "decomposed accents": lambda text: unicodedata.normalize("NFD", text),
     "trailing spaces": lambda text: text.replace("\n", " \u00a0\n"),
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0"),
     "empty lines": lambda text: "\n" + text.replace("\n", "\n\n"),
 }
 TABLES = {

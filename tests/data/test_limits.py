@@ -41,6 +41,11 @@ CASES = {
         "param a = " + "sum(1 for i in 1..1 if 0 < 0.5 * " * 20 + "1" + " < 2)" * 20,
         "nested here past the limit",
     ),
+    "indices": (
+        "param a = sum(1 " + "".join(f"for i{k} in 1..1 " for k in range(500)) + ")",
+        "nesting limit",
+    ),
+    "wide tuples": ("set S = {(" + "i, " * 1000 + "i) for i in 1..1e6}", "expansion limit"),
     "range": ("set S = 1..1e12", "set_size limit"),
     "variable": (BIG + "var y[N, N]", "set_size limit"),
     "param": (BIG + "param c[N, N] = 1", "set_size limit"),

@@ -1,5 +1,7 @@
 """Statements, rows, order, names and starts."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -214,3 +216,9 @@ def test_routes_from_a_file_beside_the_model(tmp_path):
     model = ncpc.load(tmp_path / "m.ncp")
     assert list(model.names) == ["ship[b,y]", "ship[a,x]", "ship[b,x]", "w[b]", "w[a]"]
     assert model.F(np.array([1.0, 2, 3, 10, 20])).tolist() == [13, 21, 12, 5, 7]
+
+
+def test_the_model_in_the_manual_solves():
+    manual = (Path(__file__).resolve().parents[2] / "docs" / "language.md").read_text("utf-8")
+    result = ncpc.loads(manual.split("```ncp")[1].split("```")[0]).solve(start="dear")
+    assert result["p"]["topeka"] == pytest.approx(0.126)

@@ -46,9 +46,11 @@ def solve(
             raise ModelError("the method 'newton' needs jac")
         settings = settings._replace(method="descent")
     problem = _Callables(F, jac, low, high)
-    return Result(
+    result = Result(
         solve_problem(problem, np.clip(start, low, high), settings), problem, settings, None, "given", 0.0
     )
+    result.evaluations = problem.calls
+    return result
 
 
 def _called(function: Function, x: Floats) -> Any:
@@ -68,7 +70,7 @@ class _Callables(Problem):
     def __init__(self, function: Function, derivative: Function | None, lower: Floats, upper: Floats) -> None:
         super().__init__(lower, upper)
         self.function, self.derivative = function, derivative
-        self._last = np.zeros(0), np.zeros(0)
+        self.calls, self._last = 0, (np.zeros(0), np.zeros(0))
         self._pattern: Any = None
 
     def values(self, x: Floats) -> Floats:
@@ -77,7 +79,10 @@ class _Callables(Problem):
         return self._last[1]
 
     def _fresh_values(self, x: Floats) -> Floats:
-        returned = _called(self.function, x) if np.isfinite(x).all() else None
+        returned = None
+        if np.isfinite(x).all():
+            self.calls += 1
+            returned = _called(self.function, x)
         f = np.full(x.size, np.nan) if returned is None else np.asarray(returned)
         if f.size != x.size or f.dtype.kind not in "biufc":
             raise ModelError(f"F must return {x.size} number(s), but returned {f.size} of type {f.dtype}")
@@ -105,6 +110,7 @@ class _Callables(Problem):
         return SparseJacobian(whole, n)
 
     def underflows(self, x: Floats, rows: Ints) -> bool:
+        self.calls += 1
         try:
             with np.errstate(all="ignore", under="raise"):
                 self.function(x.copy())

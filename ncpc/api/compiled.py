@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ncpc.api import backends
 from ncpc.kernels import diagnosis
 from ncpc.kernels.arrays import NumpyKernels
 from ncpc.kernels.chain import bordered_jacobian, dense_jacobian
 from ncpc.kernels.layout import Layout
 from ncpc.program.program import Program
 from ncpc.solver.problem import DENSE_SIZE, Problem
+from ncpc.solver.run import EVALUATIONS
 from ncpc.support.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -95,6 +97,9 @@ class CompiledProblem(Problem):
         return NativeLoops(self)
 
     def call(self, loop: Callable[..., Any], run: Any, start: Floats, settings: Any) -> Any:
+        is_one_of_many = self.variables is not None and run.options.backend == "auto"
+        if is_one_of_many and self.backend == "numpy" and backends.pays(0, run.tally[EVALUATIONS]):
+            self.kernels, self.backend = make_kernels(self.layout, self.kernels.columns, "native"), "native"
         if self.backend == "native" and (compiled := self.native_loops.get(loop)):
             return compiled(*self.native_loops.arguments, run.tally, id(run), start, (*settings,))
         return loop(self, run, start, settings)

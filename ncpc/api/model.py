@@ -18,7 +18,7 @@ from ncpc.api.starts import numbers, start_vector
 from ncpc.kernels.chain import bordered_jacobian
 from ncpc.kernels.layout import Layout
 from ncpc.program.program import Program
-from ncpc.solver.driver import solve_problem
+from ncpc.solver.driver import Outcome, solve_problem
 from ncpc.solver.options import Options, checked_options
 from ncpc.solver.run import Status
 from ncpc.solver.starts import defined_start
@@ -26,6 +26,7 @@ from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError, Place, did_you_mean
 
 if TYPE_CHECKING:
+    from ncpc.study.results import Sweep
     from ncpc.study.solutions import Solutions
     from ncpc.verify.driver import Verification
 
@@ -205,6 +206,30 @@ class Model:
         if model.program.terms is self.program.terms:
             model._layout = self._layout
         return model
+
+    def sweep(
+        self,
+        scenarios: Any = None,
+        *,
+        start: Any = None,
+        output: str | os.PathLike[str] | None = None,
+        jobs: int | None = None,
+        executor: Any = None,
+        scheduler: str | None = None,
+        **named: Any,
+    ) -> Sweep:
+        """Solve many scenarios, each from the solution before it, as in `model.sweep(gamma=[1.1, 1.2])`.
+
+        Lists of values, by keyword or in a dict, form a grid. `scenarios` may also be a list of dicts, a
+        DataFrame or a CSV file. Other keywords are options of `solve`. A sweep resumes from its CSV `output`.
+        """
+        from ncpc.study.sweep import sweep
+
+        return sweep(self, scenarios, named, start, output, jobs, executor, scheduler)
+
+    def _recorded(self, outcome: Outcome, settings: Options) -> Result:
+        """The result of a solve that a sweep made, perhaps in another process."""
+        return Result(outcome, self.problem(settings.backend), settings, self, "sweep", 0.0)
 
     def all_solutions(self, *, starts: int | None = None, seed: int = 0, **options: Any) -> Solutions:
         """The distinct solutions that many starts lead to. It takes the options of `solve`."""

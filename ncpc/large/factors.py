@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from ncpc.large.structure import entry_rows, principal
@@ -42,6 +43,8 @@ def banded_lu(matrix: Any, order: Any, width: int) -> Solve:
 
 def general_lu(matrix: Any, on_diagonal: bool = True) -> Solve:
     """Pivots `on_diagonal` keep the fill that of a Cholesky factor; otherwise they are chosen for stability."""
+    if not matrix.diagonal().all() and structural_rank(matrix != 0) < matrix.shape[0]:
+        return singular  # SuperLU may crash on such a matrix
     try:
         if not on_diagonal:
             return splu(matrix.tocsc(), panel_size=4, relax=4).solve

@@ -25,8 +25,8 @@ _INTERIOR = {"interior-point steps": interior_point}
 _SMOOTHED = {"smoothed Newton steps": strategies.smoothed_newton}
 _PLAIN = {"semismooth Newton steps": strategies.plain_newton}
 _AFFINE = {"Lemke's method": strategies.pivoting, "a test of feasibility": strategies.feasibility}
+_PROXIMAL = {"proximal perturbation": strategies.proximal}
 _ESCAPES = {
-    "proximal perturbation": strategies.proximal,
     "proximal perturbation from the best point": strategies.proximal_from_best,
     "restarts": strategies.restarts,
 }
@@ -39,9 +39,19 @@ def _block_search(problem: Problem, run: Run, start: Floats) -> Solution | None:
 
 _BLOCKS: dict[str, Strategy] = {"independent blocks": partial(by_blocks, search=_block_search)}
 _PLANS: dict[str, dict[str, Strategy]] = {
-    "auto": {**_LARGE, **_NEWTON, **_INTERIOR, **_BLOCKS, **_AFFINE, **_SMOOTHED, **_PLAIN, **_ESCAPES},
+    "auto": {
+        **_LARGE,
+        **_NEWTON,
+        **_INTERIOR,
+        **_BLOCKS,
+        **_AFFINE,
+        **_PROXIMAL,
+        **_SMOOTHED,
+        **_PLAIN,
+        **_ESCAPES,
+    },
     "newton": {**_NEWTON, **_SMOOTHED, **_PLAIN},
-    "descent": {**_DESCENT, **_NEWTON, **_INTERIOR, **_BLOCKS, **_SMOOTHED, **_ESCAPES},
+    "descent": {**_DESCENT, **_NEWTON, **_INTERIOR, **_BLOCKS, **_PROXIMAL, **_SMOOTHED, **_ESCAPES},
 }
 
 

@@ -46,7 +46,7 @@ def scalar(row, attributes=">= 0"):
         (scalar("sqrt(x) + 2", ">= 0, start 5"), [0]),
         (scalar("log(x - 3)", ""), [4]),
         (scalar("atan(x - 1)", "start 1000"), [1]),
-        (scalar("1 / x + y", "start 1") + " var y fix y = -2 pair g: log(y) perp y", [0.5, -2]),
+        ("var y fix y = -2 pair g: log(y) perp y " + scalar("1 / x + y", "start 1"), [-2, 0.5]),
     ],
 )
 def test_solution(text, expected, backend):

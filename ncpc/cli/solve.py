@@ -64,20 +64,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     options = solver_options(args)
-    if sum([args.start is not None, args.all_starts, args.all_solutions]) > 1:
-        raise ModelError("give only one of --start, --all-starts and --all-solutions")
+    if args.all_starts and (args.start is not None or args.all_solutions):
+        raise ModelError("--all-starts cannot be combined with --start or --all-solutions")
     model = load_model(args)
     _check_requests(args, model)
     if args.plot is not None:
         options["history"] = True
     with nullcontext() if args.verbose else working(f"solving {model.name}"):
         results, search = _solve(args, model, options)
-        answers = [_examined(args, result) for result in results]
-    try:
-        _write_files(args, answers, search)
-    finally:  # a full disk must not lose the answer, nor a closed pipe the files
+    answers = [Answer(result, None, {}) for result in results]
+    try:  # neither a refused question, nor Ctrl-C, nor a full disk may lose the results
+        try:
+            answers = [_examined(args, result) for result in results]
+        finally:
+            _write_files(args, answers, search)
+    finally:
         _print(args, answers, search)
-    return 0 if results and all(result.status in _ANSWERED for result in results) else 1
+    return 0 if all(result.status in _ANSWERED for result in results) else 1
 
 
 def _check_requests(args: Namespace, model: Model) -> None:
@@ -101,8 +104,8 @@ def _check_requests(args: Namespace, model: Model) -> None:
 def _solve(args: Namespace, model: Model, options: dict[str, Any]) -> tuple[list[Result], Any]:
     """The results, and the search for all solutions if there was one."""
     if args.all_solutions:
-        search = model.all_solutions(**options)
-        return list(search), search
+        search = model.all_solutions(start=args.start, **options)
+        return list(search) or [search.first], search
     results = []
     for start in model.points if args.all_starts else [args.start]:
         if args.all_starts and args.verbose:
@@ -136,6 +139,15 @@ def _json(args: Namespace, answers: list[Answer], search: Any) -> str:
     return json_text(records if args.all_starts or args.all_solutions else records[0])
 
 
+def _columns(answer: Answer) -> dict[str, list[Any]]:
+    columns = answer.result._columns()
+    for name, sensitivity in answer.sensitivities.items():
+        record = sensitivity.to_dict()
+        rates = record["x"] | record["let"]
+        columns[f"d/d {name}"] = [rates.get(element) for element in columns["element"]]
+    return columns
+
+
 def _write_files(args: Namespace, answers: list[Answer], search: Any) -> None:
     if args.output is not None:
         from ncpc.report.records import result_format, tidy_csv
@@ -143,8 +155,11 @@ def _write_files(args: Namespace, answers: list[Answer], search: Any) -> None:
         if result_format(args.output) == "json":
             write_file(args.output, _json(args, answers, search) + "\n")
         else:
-            write_file(args.output, tidy_csv([answer.result._columns() for answer in answers]))
-    if args.plot is not None and answers:
+            tables = [_columns(answer) for answer in answers]
+            for number, table in enumerate(tables if search else [], 1):
+                table["solution"] = [number] * len(table["element"])
+            write_file(args.output, tidy_csv(tables))
+    if args.plot is not None:
         with working("drawing"):
             plot_results(sorted((answer.result for answer in answers), key=_rank), args.plot)
 
@@ -193,7 +208,7 @@ def _several(answers: list[Answer], search: Any) -> list[Part]:
         if (number := next(same, None)) is None:
             distinct.append(answer)
         reached.append(number or len(distinct))
-    parts: list[Part] = [[answer.result._heading() for answer in answers[:1]]]
+    parts: list[Part] = [[answers[0].result._heading()]]
     if search is None:
         parts.append(solution.comparison([answer.result._summary() for answer in answers], reached))
     for number, answer in enumerate(distinct, 1):

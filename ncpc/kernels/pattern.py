@@ -1,5 +1,6 @@
 """How many entries of the Jacobian can be other than 0, counted without forming it."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,6 @@ def _equal_rows(matrix: Any) -> tuple[Any, Any]:
     """A group for each row, equal for rows of one pattern, and the first row of each group."""
     matrix.sort_indices()
     seen, ends = dict[bytes, int](), matrix.indptr.tolist()
-    patterns = (matrix.indices[first:last].tobytes() for first, last in zip(ends, ends[1:]))
+    patterns = (matrix.indices[first:last].tobytes() for first, last in pairwise(ends))
     group = np.array([seen.setdefault(pattern, len(seen)) for pattern in patterns], np.int64)
     return group, np.unique(group, return_index=True)[1]

@@ -17,7 +17,7 @@ def safe_cell(text: str) -> str:
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """Text cells are made safe, and None and NaN are empty. Excel needs a byte-order mark unless all is ASCII."""
+    """Text is made safe; None and NaN are empty. Excel needs a byte-order mark unless all is ASCII."""
     import csv
     import io
 

@@ -34,7 +34,8 @@ def draw_block(axes: Any, point: Point, block: Block) -> None:
     if (domain.width == 2 or (domain.width > 2 and not few)) and _heat_map(axes, point, block):
         return
     if few:
-        draw_bars(axes, point, block.nodes, [", ".join(map(str, key)) for key in domain.keys()])
+        keys = domain.keys()
+        draw_bars(axes, point, block.nodes, [", ".join(map(str, key)) for key in keys])
     elif domain.width == 1 and (labels := domain.columns()[0]).max() < FIRST_STRING:
         order = np.argsort(labels)
         _line(axes, point, block.nodes[order], labels[order])
@@ -93,7 +94,7 @@ def _axis(codes: Ints) -> tuple[Ints, Ints]:
 
 
 def _heat_map(axes: Any, point: Point, block: Block) -> bool:
-    """The first index runs down. Further indices are held at their middle label. False if it is too sparse."""
+    """The first index runs down; a third is held at its middle label. False if the grid is too sparse."""
     columns, nodes, decode, held = block.domain.columns(), block.nodes, block.domain.labels.decode, []
     for axis in range(2, len(columns)):
         labels = _axis(columns[axis])[0]

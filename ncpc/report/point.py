@@ -70,7 +70,7 @@ class Point:
 
     @cached_property
     def sides(self) -> Ints:
-        """A position in SIDES for each pair: the side that is nearer to being met, or both if both are met."""
+        """A position in SIDES for each pair: the side that is nearer to being met, or both."""
         with np.errstate(all="ignore"):
             f, above, below = self.f, self.x - self.lower, self.upper - self.x
             cases = {
@@ -84,7 +84,7 @@ class Point:
         return np.select(list(cases.values()), list(cases), BALANCED)
 
     def broken_relations(self) -> Ints:
-        """The pairs that are met, but whose written relation fails because an upper bound holds the variable."""
+        """The pairs that are met, but whose written relation fails at an upper bound."""
         written = np.zeros(self.size, bool)
         for block in self.rows:
             written[block.nodes - self.size] = bool(block.relation)

@@ -120,7 +120,8 @@ def values(point: Point) -> list[Part]:
         parts.append(_variable_summary(point, summarised))
     let_nodes, summarised_lets = _split(point.lets, MOST_ROWS // 2)
     if let_nodes.size:
-        rows = list(zip(point.names(let_nodes), map(number, point.nodes[let_nodes])))
+        names = replace(point, rows=()).names(let_nodes)  # a let of a .nl file may share a row's node
+        rows = list(zip(names, map(number, point.nodes[let_nodes])))
         parts.append(Table(["let", "value"], "<>", rows))
     if summarised_lets:
         spreads = [_spread(block, point.nodes[block.nodes]) for block in summarised_lets]

@@ -1,0 +1,82 @@
+"""`ncpc show`: F and its Jacobian as mathematics."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+
+from ncpc.api.model import Model
+from ncpc.cli.arguments import add_model_arguments, load_model
+from ncpc.report.solution import heading, paragraph
+from ncpc.report.tables import Line, Part, as_text, counted, wants_colour
+from ncpc.support.progress import working
+from ncpc.symbolic.show_derivatives import jacobian
+from ncpc.symbolic.show_latex import Latex, escaped
+from ncpc.symbolic.show_outline import from_program, from_statements
+from ncpc.symbolic.show_text import Text
+from ncpc.symbolic.show_tree import Outline
+from ncpc.syntax.parser import parse
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("--latex", action="store_true", help="print LaTeX, for the amsmath package")
+
+
+def run(args: Namespace) -> int:
+    model = load_model(args)
+    with working(f"differentiating {model.name}"):
+        outline, notation = _outline(model), Latex() if args.latex else Text()
+        entries = jacobian(outline)
+        rows = [line for definition in outline.definitions for line in notation.definition(definition)]
+        slopes = [line for entry in entries for line in notation.entry(entry)]
+    free = [k for k in outline.indices if any(k in entry.variable.args for entry in entries)]
+    named = [f"${notation(k)}$" if args.latex else k.text for k in free]
+    notes = _notes(outline, named, args.latex and any(s.conditions for e in entries for s in e.summands))
+    title = heading(model.name, model.program.title)
+    if args.latex:
+        print(_latex(title.text, rows, notes, slopes))
+    else:
+        print(as_text(_text(title, rows, notes, slopes), wants_colour(sys.stdout)))
+    return 0
+
+
+def _outline(model: Model) -> Outline:
+    if model.source is None:
+        return from_program(model.program)
+    return from_statements(parse(model.source.text, model.source.file))
+
+
+def _notes(outline: Outline, indices: Sequence[str], has_brackets: bool) -> str:
+    notes = ["An entry that is not listed is 0."]
+    if indices:
+        runs = "index {} runs" if len(indices) == 1 else "indices {} run"
+        notes.append(f"The {runs.format(', '.join(indices))} over the elements of the variable.")
+    if has_brackets:
+        notes.append("A condition in square brackets is 1 where it holds, and 0 elsewhere.")
+    if outline.rows_left_out:
+        notes.append(f"Left out, here and above: {counted(outline.rows_left_out, 'more row')}.")
+    return " ".join(notes)
+
+
+def _text(title: Line, rows: list[str], notes: str, slopes: list[str]) -> list[Part]:
+    return [
+        [title],
+        [Line("F", "strong"), *(Line(f"  {line}") for line in rows)],
+        [Line("Jacobian", "strong"), *(Line(f"  {line}") for line in slopes)],
+        paragraph(notes, "faint"),
+    ]
+
+
+def _latex(title: str, rows: list[str], notes: str, slopes: list[str]) -> str:
+    def aligned(lines: list[str]) -> list[str]:
+        body = " \\\\\n".join(lines)
+        return [r"{\allowdisplaybreaks", r"\begin{align*}", body, r"\end{align*}}"] if lines else []
+
+    return "\n".join(
+        [
+            rf"\paragraph{{{escaped(title)}}}",
+            *aligned(rows),
+            rf"\paragraph{{Jacobian}} {notes}",
+            *aligned(slopes),
+        ]
+    )

@@ -25,6 +25,14 @@ ints_at, floats_at = _pointer_to(types.int64), _pointer_to(types.float64)
 
 
 @intrinsic
+def pointer_into(typing: Any, array: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), lower
+
+
+@intrinsic
 def call_kernel(
     typing: Any, function: Any, entry: Any, nodes: Any, slopes: Any, first: Any, last: Any
 ) -> Any:

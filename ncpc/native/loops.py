@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ncpc.jit.compiler import native
 from ncpc.native import STAGES
@@ -14,25 +15,31 @@ from ncpc.solver.problem import DENSE_SIZE
 from ncpc.support.arrays import Floats, Ints
 
 # isort: split
-from ncpc.native.problem import NativeProblem, NativeRun
+from ncpc.native.problem import NativeProblem, NativeRun, borrowed
+
+
+@register_jitable
+def _problem(bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int) -> NativeProblem:
+    bounds = borrowed(bounds)
+    return NativeProblem(bounds[0], bounds[1], affine, borrowed(table), borrowed(links), borrowed(nodes), slopes)
 
 
 @native(*STAGES)
 def _newton(
-    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: int, slopes: int,
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int,
     tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
 ) -> Any:  # fmt: skip
-    problem = NativeProblem(bounds[0], bounds[1], affine, table, links, np.empty(nodes), slopes)
-    return newton(problem, NativeRun(tally, address), start, Variant(*settings))
+    problem = _problem(bounds, table, links, affine, nodes, slopes)
+    return newton(problem, NativeRun(borrowed(tally), address), start, Variant(*settings))
 
 
 @native(*STAGES)
 def _paper(
-    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: int, slopes: int,
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int,
     tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
 ) -> Any:  # fmt: skip
-    problem = NativeProblem(bounds[0], bounds[1], affine, table, links, np.empty(nodes), slopes)
-    return algorithm_4_1(problem, NativeRun(tally, address), start, PaperSettings(*settings))
+    problem = _problem(bounds, table, links, affine, nodes, slopes)
+    return algorithm_4_1(problem, NativeRun(borrowed(tally), address), start, PaperSettings(*settings))
 
 
 class NativeLoops:
@@ -46,13 +53,14 @@ class NativeLoops:
             self._entries[newton] = _newton
             live = np.delete(np.arange(layout.offsets[-1]), problem.dead_slopes)
             links = np.column_stack([live, layout.targets[live] - n, layout.sources[live]])
-        bounds = np.array([problem.lower, problem.upper])
+        # Threads may share `nodes`: they take turns under the interpreter lock, and check which x it holds.
+        bounds, nodes = np.array([problem.lower, problem.upper]), np.zeros(layout.nodes)
         self.arguments = (
             bounds,
             problem.kernels.table,
             links,
             problem.affine,
-            layout.nodes,
+            nodes,
             layout.offsets[-1],
         )
 

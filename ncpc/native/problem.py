@@ -3,8 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import carray
+from numba.extending import register_jitable
 
-from ncpc.jit.addresses import call_python
+from ncpc.jit.addresses import call_python, pointer_into
+from ncpc.jit.compiler import OPTIONS
 from ncpc.kernels.native import run_table
 from ncpc.native.dense import add_multiple
 from ncpc.native.portable import BORROWING, implements
@@ -46,7 +49,7 @@ def _evaluate_into(problem: NativeProblem, run: NativeRun, x: Floats, f: Floats)
 
 @implements(interpreted.differentiate)
 def _differentiate(problem: NativeProblem, run: NativeRun, x: Floats) -> Any:
-    n, nodes, links = x.size, problem.nodes, problem.links
+    n, nodes = x.size, problem.nodes
     run.tally[JACOBIANS] += 1
     for k in range(n):
         if nodes[k] != x[k]:
@@ -55,10 +58,34 @@ def _differentiate(problem: NativeProblem, run: NativeRun, x: Floats) -> Any:
             break
     slopes, gradients = np.empty(problem.slope_count + 1), np.zeros((nodes.size - n, n))
     run_table(problem.table, nodes, np.int64(slopes.ctypes.data))
+    _accumulate(gradients, np.empty((len(gradients), 2), np.int64), problem.links, slopes)
+    return gradients[:n]
+
+
+@register_jitable(**BORROWING)
+def _accumulate(gradients: Floats, spans: Ints, links: Ints, slopes: Floats) -> None:
+    """The chain rule, forwards. Each gradient is 0 outside its span, which is often short."""
+    n = gradients.shape[1]
+    for node in range(len(spans)):
+        spans[node, 0], spans[node, 1] = n, 0
     for k in range(len(links)):
         slope, target, source = slopes[links[k, 0]], links[k, 1], links[k, 2]
         if source < n:
+            first, last = source, source + 1
             gradients[target, source] += slope
         else:
-            add_multiple(gradients[target], slope, gradients[source - n])
-    return gradients[:n]
+            first, last = spans[source - n, 0], spans[source - n, 1]
+            if last - first == 1:
+                gradients[target, first] += slope * gradients[source - n, first]
+            elif last > first:
+                add_multiple(gradients[target, first:last], slope, gradients[source - n, first:last])
+        spans[target, 0], spans[target, 1] = min(spans[target, 0], first), max(spans[target, 1], last)
+
+
+@register_jitable(**OPTIONS)
+def borrowed(array: Any) -> Any:
+    """The same memory without a reference count, which costs as much as the arithmetic of a small model.
+
+    The caller keeps the array alive.
+    """
+    return carray(pointer_into(array), array.shape)

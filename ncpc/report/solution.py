@@ -1,6 +1,7 @@
 """A solve as a person reads it: the outcome, then a table under the model's names, summarised when large."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np

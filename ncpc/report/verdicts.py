@@ -44,3 +44,12 @@ def ranges_text(model: str, domain: str, param: str, ranges: Mapping[str, Iterab
         for k, (verdict, values) in enumerate(verdicts):
             lines.append(_wrapped(f"{'' if k else name:<19}{verdict:<9}", values))
     return "\n".join(lines)
+
+
+def certificate_text(radius: float | None, unique_within: float | None, reason: str) -> str:
+    if radius is None:
+        return _wrapped("", f"Not certified. {reason}")
+    claim = (
+        f"a true solution lies within {radius:.2g} in every variable, and no other within {unique_within:g}"
+    )
+    return _wrapped("", f"Certified: {claim}. {reason}")

@@ -90,7 +90,7 @@ class _Schedule:
 
     def prove(self, deep: bool) -> None:
         for rule in (prove_monotone, prove_lipschitz, prove_p):
-            self.run(partial(rule, deep=deep), 0.5, needs_continuity=True)
+            self.run(partial(rule, deep=deep), 0.7, needs_continuity=True)
 
 
 def decide(study: Study, effort: float = 1.0) -> bool:
@@ -100,14 +100,14 @@ def decide(study: Study, effort: float = 1.0) -> bool:
         schedule.run(prove_by_enclosure, 0.6)
     if not study.continuous and study.instances <= 20 * _LARGE:
         schedule.run(establish_continuity, 0.3)
-    if not large:
+    if study.program.is_affine and not large:
         schedule.prove(deep=False)
     schedule.run(partial(search, rounds=1 if large else 3), 0.3)
     schedule.run(refute_lipschitz, 0.2)
     schedule.run(partial(refute_moduli, deep=False), 0.2)
     if not (study.continuous or study.obstacle):
         schedule.run(establish_continuity, 0.6)
-    if large:
+    if large or not study.program.is_affine:
         schedule.prove(deep=False)
     schedule.run(refute_at_special_points, 0.3)
     study.cells = int(200 * max(1, effort))

@@ -1,24 +1,27 @@
 """One program on one domain: what the rules share, each part worked out when it is first needed."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ncpc.program.program import Program
+from ncpc.support.arrays import Bools, Ints
 from ncpc.support.errors import some_of
 from ncpc.verify.algebra.calculus import gradient, text, without_kinks
-from ncpc.verify.algebra.expressions import Atom, Expr, is_linear, of_atom, total, variable
+from ncpc.verify.algebra.expressions import Atom, Expr, is_linear, number, of_atom, total, variable
 from ncpc.verify.algebra.extrema import infimum
 from ncpc.verify.algebra.functions import Region
-from ncpc.verify.algebra.rationals import show
+from ncpc.verify.algebra.rationals import from_float, show
 from ncpc.verify.algebra.spans import Span, point
 from ncpc.verify.algebra.subdivision import Bound
 from ncpc.verify.box import Box
 from ncpc.verify.budget import GiveUp, check_time
 from ncpc.verify.exact import ExactProgram, Rows
 from ncpc.verify.findings import Ledger
+from ncpc.verify.matrices.floating import IntervalMatrix
 from ncpc.verify.templates import Chain, Enclosures, Samples
 
 MOST_ENTRIES = 2_000_000
@@ -47,6 +50,11 @@ class Study:
         self._entries: dict[int, dict[int, Expr]] = {}
         self._bounds: dict[object, Bound] = {}
         self._written = 0
+        self._adopted: tuple[IntervalMatrix, Ints, Bools] | None = None
+
+    @cached_property
+    def _atoms(self) -> dict[int, Atom]:
+        return {position: variable(position) for position in self.free}
 
     def _variable(self, position: int) -> Expr:
         if self.box.is_free[position]:
@@ -63,8 +71,27 @@ class Study:
     def chain(self) -> Chain:
         return Chain(self.program, self.box.free)
 
+    def adopt(self, jacobian: IntervalMatrix) -> None:
+        """Takes the rows whose interval bounds are single numbers, which spares writing them as expressions."""
+        values = jacobian.values
+        exact = np.bincount(jacobian.rows, values.lo != values.hi, jacobian.size) == 0
+        self._adopted = (jacobian, np.searchsorted(jacobian.rows, np.arange(jacobian.size + 1)), exact)
+
+    def _adopted_row(self, row: int) -> dict[int, Expr] | None:
+        if self._adopted is None:
+            return None
+        (jacobian, starts, exact), k = self._adopted, bisect_left(self.free, row)
+        if not exact[k]:
+            return None
+        check_time()
+        mine = slice(starts[k], starts[k + 1])
+        pairs = zip(self.box.free[jacobian.columns[mine]].tolist(), jacobian.values.lo[mine].tolist())
+        return {column: _constant(value) for column, value in pairs if value}
+
     def gradient(self, row: int) -> dict[Atom, Expr]:
         """The slope of a row in each variable or form that it reads."""
+        if row not in self._gradients and (known := self._adopted_row(row)) is not None:
+            self._gradients[row] = {self._atoms[column]: entry for column, entry in known.items()}
         if row not in self._gradients:
             expr = self.rows[row]
             with suppress(GiveUp):
@@ -74,6 +101,8 @@ class Study:
 
     def entries(self, row: int) -> dict[int, Expr]:
         """A row of the Jacobian."""
+        if row not in self._entries and (known := self._adopted_row(row)) is not None:
+            self._entries[row] = known
         if row not in self._entries:
             parts: dict[int, list[Expr]] = {}
             for source, slope in self.gradient(row).items():
@@ -119,6 +148,11 @@ class Study:
     @cached_property
     def random(self) -> np.random.Generator:
         return np.random.default_rng(2008)
+
+
+@lru_cache(maxsize=1024)
+def _constant(value: float) -> Expr:
+    return number(from_float(value))
 
 
 def _unfolded(slope: Expr) -> Expr:

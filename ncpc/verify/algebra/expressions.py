@@ -45,9 +45,6 @@ class Atom:
     def __lt__(self, other: "Atom") -> bool:
         return self.serial < other.serial
 
-    def __hash__(self) -> int:
-        return self.serial
-
     def coefficients(self) -> dict[int, fmpq]:
         """Of a variable or a form, by the position of each variable."""
         if self.op == "var":

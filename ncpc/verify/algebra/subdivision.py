@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from itertools import count
 from typing import NamedTuple
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from ncpc.verify.algebra.calculus import gradient, walk, without_kinks
-from ncpc.verify.algebra.expressions import Atom, Expr, distributed, term
+from ncpc.verify.algebra.expressions import Atom, Expr, distributed, number, term, variable
 from ncpc.verify.algebra.functions import Region
 from ncpc.verify.algebra.rationals import INF, NEG_INF, ONE, ZERO, End, finite
-from ncpc.verify.algebra.spans import Span, point
+from ncpc.verify.algebra.spans import ENTIRE, Span, point
 from ncpc.verify.budget import check_time
 
 Cell = dict[Atom, Span]
@@ -74,6 +74,7 @@ class _Bounder:
     def __init__(self, expr: Expr) -> None:
         self.expr = expr
         self._slopes: dict[Atom, tuple[_Bounder, _Bounder]] | None = None
+        self._branches: dict[object, _Bounder] = {}
         self._factored: list[tuple[Expr, Expr]] | None = None
 
     def _plain(self, region: Region) -> Span:
@@ -91,49 +92,85 @@ class _Bounder:
                     span = max(span, factor.times(region.span(inside)), key=lambda found: found.lo)
         return span
 
+    def _slope_bounders(self, cell: Cell) -> dict[Atom, tuple["_Bounder", "_Bounder"]]:
+        """Of the derivative in each coordinate of the cell, and of its negative."""
+        if self._slopes is None:
+            slopes: dict[Atom, Expr] = {}
+            for source, slope in gradient(self.expr).items():
+                shares = {-1: ONE} if source in cell else source.coefficients()
+                for j, share in shares.items():
+                    atom = source if source in cell else variable(j)
+                    slopes[atom] = slopes.get(atom, number(0)) + slope.scaled(share)
+            self._slopes = {atom: (_Bounder(slope), _Bounder(-slope)) for atom, slope in slopes.items()}
+        return self._slopes
+
     def lower(self, cell: Cell, whole: Region, order: int) -> tuple[End, bool, Cell]:
-        """A bound, whether it is strict, and the part of the cell in which the least value lies."""
+        """A bound, whether it is strict, and the part of the cell in which the least value lies.
+
+        Derivatives up to `order` are used, which needs the cell's coordinates to be independent.
+        """
         check_time()
         region = whole.narrowed(cell)
-        span = self._plain(region)
-        if any(atom.jumps for atom in self.expr.atoms()):
+        if order and any(atom.jumps for atom in self.expr.atoms()):
             smooth = without_kinks(self.expr, region)
-            if not any(atom.jumps for atom in smooth.atoms()):
-                return _Bounder(smooth).lower(cell, whole, order)
+            if not any(atom.jumps for atom in smooth.atoms()) and _is_in_terms_of(smooth, cell):
+                key = smooth.key()
+                return self._branches.setdefault(key, _Bounder(smooth)).lower(cell, whole, order)
             order = 0
+        span = self._plain(region)
         if not order or not is_regular([self.expr], region):
             return span.lo, span.lo_open, cell
-        if self._slopes is None:
-            self._slopes = {atom: (_Bounder(s), _Bounder(-s)) for atom, s in gradient(self.expr).items()}
         reduced, slopes = dict(cell), {}
-        for atom, (rise, fall) in self._slopes.items():
+        for atom, (rise, fall) in self._slope_bounders(cell).items():
             lo, hi = cell[atom][:2]
-            slopes[atom] = Span(rise.lower(cell, whole, order - 1)[0], -fall.lower(cell, whole, order - 1)[0])
+            slopes[atom] = ENTIRE
+            if _is_in_terms_of(rise.expr, cell):
+                least, negated = (side.lower(cell, whole, order - 1)[0] for side in (rise, fall))
+                slopes[atom] = Span(least, -negated)
             if slopes[atom].lo >= 0:
                 reduced[atom] = point(lo) if finite(lo) else Span(lo, min(hi, -_FAR))
             elif slopes[atom].hi <= 0:
                 reduced[atom] = point(hi) if finite(hi) else Span(max(lo, _FAR), hi)
         bounds = [span] if reduced == cell else [span, self._plain(whole.narrowed(reduced))]
         if all(part.bounded for part in reduced.values()):  # the mean value form
-            centred = whole.narrowed({atom: point(part.middle) for atom, part in reduced.items()}).span(
-                self.expr
-            )
+            middle = {atom: point(part.middle) for atom, part in reduced.items()}
+            centred = whole.narrowed(middle).span(self.expr)
             for atom, slope in slopes.items():
-                centred = centred.plus(slope.times(reduced[atom].plus(point(-reduced[atom].middle))))
+                centred = centred.plus(slope.times(reduced[atom].plus(middle[atom].negated())))
             bounds.append(centred)
         return *max((found.lo, found.lo_open) for found in bounds), reduced
 
 
+def _is_in_terms_of(expr: Expr, cell: Cell) -> bool:
+    return all(
+        source in cell or all(variable(j) in cell for j in source.coefficients()) for source in expr.inputs
+    )
+
+
+def _coordinates(expr: Expr, region: Region) -> tuple[list[Atom], int]:
+    """The inputs if they are linearly independent, or else the variables; and the order of slopes to use."""
+    inputs, variables = sorted(expr.inputs), sorted(expr.variables)
+    forms = [source.coefficients() for source in inputs]
+    if len(inputs) == 1 or fmpq_mat([[form.get(j, 0) for j in variables] for form in forms]).rank() == len(
+        inputs
+    ):
+        return inputs, 2 if len(inputs) == 1 else 1
+    if len(variables) <= len(inputs) and all(atom.op == "var" for atom in region.given):
+        return [variable(j) for j in variables], 1
+    return inputs, 0
+
+
 def subdivided(expr: Expr, region: Region, cells: int, goal: fmpq | None = None) -> Bound:
     """Refines until the bound is within 2% of a value seen, or it is clear on which side of `goal` it is."""
-    bounder, inputs, ticket = _Bounder(expr), sorted(expr.inputs), count()
-    seen, where = INF, dict[Atom, fmpq]()
+    bounder, (inputs, order), ticket = _Bounder(expr), _coordinates(expr, region), count()
+    seen: End = INF
+    where: dict[Atom, fmpq] = {}
     heap: list[tuple[End, bool, int, int, Cell]] = []
     new, depth = [{atom: Span(*region.of_atom(atom)[:2]) for atom in inputs}], 0
     floor: tuple[End, bool] = (NEG_INF, False)
     while True:
         for cell in new:
-            value, strict, cell = bounder.lower(cell, region, 2 if len(inputs) == 1 else 1)
+            value, strict, cell = bounder.lower(cell, region, order)
             heapq.heappush(heap, (*max(floor, (value, strict)), depth, next(ticket), cell))
             sample = _sample(cell)
             high = region.narrowed({atom: point(at) for atom, at in sample.items()}).span(expr).hi

@@ -71,11 +71,11 @@ class IntervalMatrix(NamedTuple):
 
     def norm(self) -> float:
         """An upper bound on the spectral norm: the geometric mean of the largest row and column sums."""
-        size = exactly(self.values.magnitude)
-        a, b = (
-            float(fold("add", size[k], at[k], self.size).hi.max()) for at in self[1:3] for k in [at.argsort()]
-        )
-        return a if a == b else float(np.sqrt(a) * np.sqrt(b)) * (1 + rounding(0)) + UNDERFLOW
+        size = self.values.magnitude
+        a, b = (float(np.bincount(at, size).max(initial=0)) for at in (self.rows, self.columns))
+        if a == b < 2.0**40 and not (size * 1024 % 1).any():  # then no sum was rounded
+            return a
+        return float(np.sqrt(a) * np.sqrt(b)) * (1 + rounding(self.size)) + UNDERFLOW
 
 
 def factorised(matrix: Any, symmetric: bool = False) -> Any:

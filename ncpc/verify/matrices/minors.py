@@ -93,15 +93,26 @@ class SymbolicMinors:
         self._known: dict[tuple[Subset, Subset], Expr] = {((), ()): number(1)}
 
     def principal(self, subset: Subset) -> Expr:
-        return self._minor(subset, subset)
+        return self.minor(subset, subset)
 
-    def _minor(self, rows: Subset, columns: Subset) -> Expr:
+    def minor(self, rows: Subset, columns: Subset) -> Expr:
         if (rows, columns) not in self._known:
             check_time()
             row = self.entries[rows[0]]
             self._known[rows, columns] = total(
-                (-row[j] if k % 2 else row[j]) * self._minor(rows[1:], columns[:k] + columns[k + 1 :])
+                (-row[j] if k % 2 else row[j]) * self.minor(rows[1:], columns[:k] + columns[k + 1 :])
                 for k, j in enumerate(columns)
                 if j in row
             )
         return self._known[rows, columns]
+
+
+def symmetrised(entries: Mapping[int, Mapping[int, Expr]]) -> dict[int, dict[int, Expr]]:
+    """The symmetric part of a matrix of expressions."""
+    halves: dict[int, dict[int, list[Expr]]] = {i: {} for i in entries}
+    for i, row in entries.items():
+        for j, entry in row.items():
+            for a, b in ((i, j), (j, i)):
+                halves[a].setdefault(b, []).append(entry.scaled(ONE / 2))
+    sums = {i: {j: total(each) for j, each in row.items()} for i, row in halves.items()}
+    return {i: {j: entry for j, entry in row.items() if entry.terms} for i, row in sums.items()}

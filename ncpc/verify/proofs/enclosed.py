@@ -25,6 +25,8 @@ def prove_by_enclosure(study: Study) -> None:
     if not entries.defined.all():
         return
     matrix = IntervalMatrix(chain.size, chain.rows, chain.columns, entries)
+    if chain.rows.size <= 2 * study.instances:  # otherwise the rows share long forms, best kept whole
+        study.adopt(matrix)
     if ledger.is_open("lipschitz") and np.isfinite(norm := matrix.norm()):
         record_constant(study, from_float(norm), "the row and column sums of interval bounds on its entries")
     with suppress(GiveUp):

@@ -19,6 +19,7 @@ from ncpc.verify.matrices.elimination import Matrix, Vector, add_entry, add_scal
 from ncpc.verify.matrices.minors import SymbolicMinors, subsets
 from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade, better, record, short, weakest
 from ncpc.verify.proofs.parts import Part, Piece, pieces, restricted
+from ncpc.verify.proofs.pencils import by_common_denominator
 from ncpc.verify.study import Study
 
 _WIDEST_WRITTEN = 400
@@ -236,9 +237,10 @@ def _grade_piece(study: Study, piece: Piece, wanted: int, deep: bool) -> Grade:
     if len(piece.constant) == 1:
         return _by_slope(study, piece, wanted)
     best = _by_parts(study, piece, wanted)
-    for rule in (_by_dominance, _by_minors, _by_subdivision) if deep and piece.parts else ():
-        if best.rung < wanted and sum(len(part.members) ** 2 for part in piece.parts) < 200_000:
-            with attempt(0.5):
+    rules = (by_common_denominator, _by_dominance, _by_minors, _by_subdivision)
+    for rule in rules if deep and piece.parts else ():
+        if best.rung < wanted and sum(len(part.members) ** 2 for part in piece.parts) < 4_000_000:
+            with attempt(0.8):
                 best = better(best, rule(study, piece, wanted))
     return best
 

@@ -4,6 +4,7 @@ Skew parts cancel exactly on the way. A' g(A x) gives one B = a a' for each row 
 writing it out. The result falls into pieces that share no variable, each of which is judged alone.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -102,8 +103,8 @@ class _Collector:
             self.written += len(column) * len(form)
             if self.written > MOST_ENTRIES:
                 raise GiveUp("the Jacobian has too many entries to write out")
+            check_time()
             for i, a in column.items():
-                check_time()
                 for j, b in form.items():
                     add_entry(matrix, i, j, a * b)
         matrix = symmetric_part(matrix)
@@ -127,7 +128,7 @@ class _Collector:
 def pieces(study: Study, members: list[int], weights: Vector | None = None) -> list[Piece]:
     """Of the rows and variables in `members`, each row times its weight."""
     collector = _Collector(members)
-    by_monomial: dict[Monomial, dict[Atom, Vector]] = {}
+    by_monomial: dict[Monomial, dict[Atom, Vector]] = defaultdict(lambda: defaultdict(dict))
     for i in members:
         check_time()
         weight = weights[i] if weights else ONE
@@ -135,7 +136,7 @@ def pieces(study: Study, members: list[int], weights: Vector | None = None) -> l
             if source not in collector.forms:
                 collector.forms[source] = restricted(source, collector.constant)
             for monomial, value in slope.terms.items() if collector.forms[source] else ():
-                by_monomial.setdefault(monomial, {}).setdefault(source, {})[i] = value * weight
+                by_monomial[monomial][source][i] = value * weight
     for monomial, columns in by_monomial.items():
         check_time()
         collector.add(monomial, columns)

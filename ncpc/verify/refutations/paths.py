@@ -16,14 +16,14 @@ from flint import fmpq
 from ncpc.support.errors import some_of
 from ncpc.verify.algebra.calculus import substitution
 from ncpc.verify.algebra.expressions import Expr, number, power, total, variable
-from ncpc.verify.algebra.functions import sign_of
+from ncpc.verify.algebra.functions import sign_of, value_of
 from ncpc.verify.algebra.limits import T, eventual_sign, limit
 from ncpc.verify.algebra.polynomials import Quotient, real_roots, univariate
 from ncpc.verify.algebra.rationals import INF, NEG_INF, show
 from ncpc.verify.algebra.spans import ENTIRE, Span
 from ncpc.verify.budget import GiveUp, attempt, check_time
-from ncpc.verify.matrices.elimination import Matrix
-from ncpc.verify.matrices.minors import SymbolicMinors, subsets
+from ncpc.verify.matrices.elimination import Matrix, Vector
+from ncpc.verify.matrices.minors import SymbolicMinors, subsets, symmetrised
 from ncpc.verify.refutations.landmarks import approximate, landmarks
 from ncpc.verify.refutations.pairs import named, try_direction
 from ncpc.verify.refutations.singular import directions
@@ -67,6 +67,18 @@ class Path:
             return True
         return False
 
+    def descend(self, expr: Expr, direction: Vector) -> None:
+        """If an expression ends up negative, tries a direction at the first point found where it is."""
+        study = self.study
+        with suppress(GiveUp):
+            along = self.put(expr)
+            for digits in (0, 1, 2, 3, 6, 12, 24, 48, 96, 192) if eventual_sign(along) < 0 else ():
+                put = substitution(lambda _, digits=digits: number(10**digits))  # type: ignore[misc]
+                if value_of(put(along)).negative:
+                    at = study.box.centre.moved({j: approximate(put(move)) for j, move in self.moves.items()})
+                    if try_direction(study, study.box.clipped(at), direction, trusted=True):
+                        return
+
     def refute(self, name: str, claim: str, **details: Any) -> None:
         study = self.study
         if not (study.ledger.is_open(name) and self.in_domain):
@@ -91,7 +103,7 @@ def _ends(study: Study, j: int) -> list[Expr]:
     return [T if upper is None else upper - _SMALL, -T if lower is None else lower + _SMALL]
 
 
-def _paths(study: Study, exprs: list[Expr]) -> Iterator[Path]:
+def paths_for(study: Study, exprs: list[Expr]) -> Iterator[Path]:
     variables = sorted({j for expr in exprs for j in expr.variables})
     few = variables if len(variables) <= 4 else [*variables[:3], variables[-1]]
     ends = {j: _ends(study, j) for j in variables}
@@ -131,7 +143,7 @@ def refute_lipschitz(study: Study) -> None:
     entries = ((i, j, entry) for i in _spread(study) for j, entry in study.entries(i).items() if entry.inputs)
     unbounded = (target for target in entries if not study.region.span(target[2]).bounded)
     for i, j, entry in islice(unbounded, _MOST_TARGETS) if study.ledger.is_open("lipschitz") else ():
-        for path in _paths(study, [entry]):
+        for path in paths_for(study, [entry]):
             found = path.limit(entry)
             if found.lo is INF or found.hi is NEG_INF:
                 claim = f"{study.slope_name(i, j)} tends to {show(found.lo)}"
@@ -146,7 +158,7 @@ def _refute_by_vanishing(
     """`expr` is at least the modulus wherever the entries `guards` are continuous."""
     if not study.ledger.is_open(name) or study.region.span(expr).lo > 0:
         return
-    for path in _paths(study, [expr, *guards]):
+    for path in paths_for(study, [expr, *guards]):
         check_time()
         if path.limit(expr).hi <= 0:
             with suppress(GiveUp):
@@ -174,7 +186,7 @@ def _refute_at_root(study: Study, i: int, slope: Expr) -> None:
                 polynomial, near = quotient.expression(quotient.numerator), show(root.middle)
                 reason = f"At the root of {study.text(polynomial)} near {study.name(j)} = {near}, "
                 witness = {"root_of": study.text(polynomial, exact=True), "near": {study.name(j): near}}
-                witness["direction"] = {study.name(i): "1"}
+                witness |= {"direction": {study.name(i): "1"}, "at": named(study, study.box.centre)}
                 study.ledger.refute("uniform_p", f"{reason}{study.slope_name(i, i)} is 0.", witness.copy)
 
 
@@ -189,44 +201,43 @@ def _refute_by_diagonal(study: Study) -> None:
         )
         with suppress(GiveUp):
             _refute_at_root(study, i, slope)
+        may_fall = study.ledger.is_open("p0") and study.lower(slope).value < 0
+        for path in islice(paths_for(study, [slope]), 8) if may_fall else ():
+            if study.ledger.is_open("p0"):
+                path.descend(slope, {i: fmpq(1)})
         if not study.ledger.is_open("uniform_p"):
             return
 
 
 def _refute_by_pivots(study: Study) -> None:
-    """A ratio of nested principal minors is d'Jd for a d with one entry 1 and all other products 0."""
+    """For a column d of the adjugate of a principal submatrix, all products but d_i (J d)_i are 0."""
     plain = {i: study.entries(i) for i in study.free}
-    zero = number(0)
-    symmetric = {
-        i: {j: (plain[i].get(j, zero) + plain[j].get(i, zero)).scaled(fmpq(1, 2)) for j in plain}
-        for i in plain
-    }
-    for name, entries, of in (
-        ("uniform_p", plain, ""),
-        ("strongly_monotone", symmetric, "the symmetric part of "),
-    ):
-        minors = SymbolicMinors(entries)
-        for subset in subsets(study.free):
-            for i in subset if len(subset) > 1 and study.ledger.is_open(name) else ():
-                divisor = minors.principal(tuple(j for j in subset if j != i))
-                guards = [entry for k in subset for j, entry in entries[k].items() if j in subset]
-                with suppress(GiveUp):
-                    inverse = power(divisor, -1)
-                    what = f"the pivot of {study.name(i)} among {study.names(subset)} in {of}the Jacobian"
-                    details = {
-                        "pivot": study.name(i),
-                        "among": [study.name(j) for j in subset],
-                        "symmetric": bool(of),
-                    }
-                    _refute_by_vanishing(
-                        study, name, minors.principal(subset) * inverse, what, [inverse, *guards], **details
-                    )
+    for name, entries in (("uniform_p", plain), ("strongly_monotone", symmetrised(plain))):
+        minors, matrix = SymbolicMinors(entries), "J" if entries is plain else "S"
+        for subset in (subset for subset in subsets(study.free) if len(subset) > 1):
+            guards = [entry for k in subset for j, entry in entries[k].items() if j in subset]
+            for i, j in product(subset, repeat=2):
+                rows, columns = (tuple(k for k in subset if k != left_out) for left_out in (i, j))
+                if not study.ledger.is_open(name) or not (entry := minors.minor(rows, columns)).terms:
+                    continue
+                inverse, own = power(entry, -1), minors.principal(rows)
+                quantity = minors.principal(subset) * (inverse if i == j else own * power(entry, -2))
+                what = (
+                    f"with d the column for {study.name(i)} of the adjugate of {matrix} on "
+                    f"{study.names(subset)}, d'{matrix}d over the square of its entry for {study.name(j)}"
+                )
+                details = {
+                    "adjugate_of": matrix,
+                    "on": list(map(study.name, subset)),
+                    "column": study.name(i),
+                }
+                _refute_by_vanishing(study, name, quantity, what, [inverse, *guards], **details)
 
 
 def _refute_by_limit_matrix(study: Study) -> None:
     """The directions in which the Jacobian's limit along a path is singular."""
     varying = [entry for i in study.free for entry in study.entries(i).values() if entry.inputs]
-    paths = list(islice(_paths(study, varying), 200)) if varying else []
+    paths = list(islice(paths_for(study, varying), 200)) if varying else []
     paths.sort(key=lambda path: -len(path.moves))
     for path in paths[: 60 if len(study.free) <= 12 else 4]:
         limits = {i: {j: path.limit(entry) for j, entry in study.entries(i).items()} for i in study.free}
@@ -245,10 +256,8 @@ def _refute_by_limit_matrix(study: Study) -> None:
                 path.refute("uniform_p", f"the largest d_i (J d)_i for {along} tends to 0 or less", **details)
             if (whole := path.limit(total(products))).hi <= 0:
                 path.refute("strongly_monotone", f"d'Jd for {along} tends to 0 or less", **details)
-            for time in (10, 1000, 10**6) if whole.hi < 0 and study.ledger.is_open("monotone") else ():
-                put = substitution(lambda _, time=time: number(time))  # type: ignore[misc]
-                at = study.box.centre.moved({j: approximate(put(move)) for j, move in path.moves.items()})
-                try_direction(study, study.box.clipped(at), d, trusted=True)
+            if whole.hi <= 0 and study.ledger.is_open("monotone"):
+                path.descend(total(products), d)
         if not study.ledger.is_open("strongly_monotone", "uniform_p"):
             return
 

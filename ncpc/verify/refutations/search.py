@@ -1,21 +1,18 @@
 """A numerical search for a point and a direction along which F falls."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ncpc.support.arrays import Floats, Ints
+from ncpc.support.arrays import Floats
+from ncpc.verify.algebra.rationals import from_decimal
 from ncpc.verify.box import Point
-from ncpc.verify.budget import GiveUp, check_time
-from ncpc.verify.matrices.floating import factorised
-from ncpc.verify.refutations.pairs import BY_PAIRS, floats_of, from_floats, try_direction
+from ncpc.verify.budget import check_time
+from ncpc.verify.refutations.directions import NOISE, dense_directions, scores, sparse_directions
+from ncpc.verify.refutations.pairs import BY_PAIRS, floats_of, from_floats, try_direction, try_pair
 from ncpc.verify.study import Study
 
 _LARGEST_DENSE = 300
-_NOISE = 1e-11
 
 
 def _significant(values: Floats, digits: int) -> Floats:
@@ -47,96 +44,10 @@ def random_points(study: Study, count: int) -> Floats:
     return _inside(study, points, 2)
 
 
-def _equilibrated(jacobians: Floats) -> tuple[Floats, Floats]:
-    """D J D with entries of at most 1, and D."""
-    size = np.maximum(np.abs(jacobians).max(axis=-1), np.abs(jacobians).max(axis=-2))
-    scale = 1 / np.sqrt(np.where(size > 1e-290, size, 1))
-    return jacobians * scale[..., :, None] * scale[..., None, :], scale
-
-
-def _subsets(size: int) -> Iterator[Ints]:
-    """All principal submatrices of each order, while there are few."""
-    for order in range(1, min(size, 8 if size <= 8 else 3 if size <= 16 else 2 if size <= 60 else 1) + 1):
-        yield np.array(list(combinations(range(size), order)))
-
-
-def _scores(study: Study, jacobians: Floats) -> Floats:
-    """Negative where the Jacobian fails the weakest property that is open."""
-    scaled, _ = _equilibrated(jacobians)
-    if study.ledger.is_open("monotone"):
-        return np.linalg.eigvalsh(scaled + scaled.swapaxes(1, 2))[:, 0]
-    minors = [np.linalg.det(scaled[:, s[:, :, None], s[:, None, :]]) for s in _subsets(scaled.shape[1])]
-    return np.concatenate(minors, axis=1).min(axis=1)
-
-
-def _dense_directions(study: Study, jacobian: Floats) -> Iterator[Floats]:
-    size, (scaled, scale) = len(jacobian), _equilibrated(jacobian)
-    values, vectors = np.linalg.eigh(scaled + scaled.T)
-    if values[0] > -_NOISE:
-        return
-    candidates = []
-    for subsets in _subsets(size):
-        minors = np.linalg.det(scaled[subsets[:, :, None], subsets[:, None, :]])
-        if minors.min() < -_NOISE:
-            candidates.append(subsets[minors.argmin()])
-    ranked = np.argsort(-np.abs(vectors[:, 0]))
-    candidates += [ranked[:k] for k in sorted({*range(2, min(size, 12)), size // 4, size // 2, size} - {0})]
-    candidates += [
-        np.flatnonzero(study.random.random(size) < share) for share in (0.3, 0.5, 0.7, 0.9) * (size > 8)
-    ]
-    for subset in candidates:
-        check_time()
-        if subset.size and study.ledger.is_open("p0"):  # J d = -c d makes every product negative
-            roots, modes = np.linalg.eig(scaled[np.ix_(subset, subset)])
-            real = np.where(roots.imag == 0, roots.real, np.inf)
-            if real.min() < -_NOISE:
-                direction = np.zeros(size)
-                direction[subset] = modes[:, real.argmin()].real
-                yield direction * scale
-    if study.ledger.is_open("monotone"):
-        yield vectors[:, 0] * scale
-
-
-def _sparse_directions(study: Study, jacobian: Any) -> Iterator[Floats]:
-    """From the neighbourhoods of the worst entries, and then from the least eigenvector of the whole."""
-    from scipy.sparse import eye_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    size, diagonal, symmetric = jacobian.shape[0], jacobian.diagonal(), (jacobian + jacobian.T) / 2
-    margins = 2 * diagonal - abs(symmetric) @ np.ones(size) - 2 * np.minimum(diagonal, 0)
-    if margins.min() >= -_NOISE * np.abs(diagonal).max():
-        return
-    seeds = [[int(diagonal.argmin())]]
-    for matrix in (jacobian, symmetric):
-        pairs = matrix.multiply(matrix.T).tocoo()
-        if pairs.nnz:
-            worst = (
-                diagonal[pairs.row] * diagonal[pairs.col] - pairs.data + (pairs.row == pairs.col)
-            ).argmin()
-            seeds.append(sorted({int(pairs.row[worst]), int(pairs.col[worst])}))
-    pattern = abs(jacobian)
-    seeds.append(breadth_first_order(pattern, int(margins.argmin()), False, False)[:_LARGEST_DENSE].tolist())
-    for members in seeds:
-        for part in _dense_directions(study, jacobian[members][:, members].toarray()):
-            direction = np.zeros(size)
-            direction[members] = part
-            yield direction
-    if study.ledger.is_open("monotone"):
-        with suppress(GiveUp):  # inverse iteration from below the spectrum
-            factors = factorised(symmetric - 1.001 * margins.min() * eye_array(size), symmetric=True)
-            vector = study.random.random(size)
-            for step in range(1, 201):
-                check_time()
-                vector = factors.solve(vector / np.abs(vector).max())
-                if step % 20 == 0 and vector @ (symmetric @ vector) < 0:
-                    yield vector
-                    return
-
-
 def _follow(study: Study, values: Floats, jacobian: Any) -> None:
     """Tries the directions that a Jacobian suggests, each rounded as far as it will bear."""
     at = study.box.clipped(Point(values, {}))
-    finder = _dense_directions if isinstance(jacobian, np.ndarray) else _sparse_directions
+    finder = dense_directions if isinstance(jacobian, np.ndarray) else sparse_directions
     for direction in finder(study, jacobian):
         for digits in (0, 1, 2, 4, 8, 14):
             near = np.round(direction / np.abs(direction).max(), digits)
@@ -158,18 +69,52 @@ def _jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
     return points[usable], entries.T[usable]
 
 
-def _flat_coordinates(study: Study, points: Floats, entries: Floats) -> None:
-    """A row that does not move with its own variable."""
-    chain = study.chain
+def _flat_directions(study: Study, points: Floats, entries: Floats) -> None:
+    """A row that does not move with its own variable; then two variables whose minor vanishes."""
+    chain, ledger = study.chain, study.ledger
     on_diagonal = chain.rows == chain.columns
     diagonals = np.zeros((len(points), chain.size))
     diagonals[:, chain.rows[on_diagonal]] = entries[:, on_diagonal]
+
+    def follow(point: int, direction: dict[int, float]) -> None:
+        if ledger.is_open("p", "strictly_monotone"):
+            exact = {study.free[k]: from_decimal(round(float(value), 12)) for k, value in direction.items()}
+            try_direction(study, study.box.clipped(Point(points[point], {})), exact, trusted=True)
+
     flat = diagonals == 0
     for k in np.argsort(-flat.sum(axis=0), kind="stable")[:3]:
-        for row in np.flatnonzero(flat[:, k])[[0, -1]] if flat[:, k].any() else ():
-            if study.ledger.is_open("p", "strictly_monotone"):
-                at = study.box.clipped(Point(points[row], {}))
-                try_direction(study, at, from_floats(study, 1.0 * (np.arange(chain.size) == k), 0), True)
+        for point in set(np.flatnonzero(flat[:, k])[[0, -1]]) if flat[:, k].any() else ():
+            follow(point, {k: 1.0})
+    if len(points) and chain.rows.size and chain.size > 8:
+        keys, mirrored = chain.rows * chain.size + chain.columns, chain.columns * chain.size + chain.rows
+        at = np.minimum(np.searchsorted(keys, mirrored), keys.size - 1)
+        there, back = entries[0], np.where(keys[at] == mirrored, entries[0, at], 0)
+        first, second = diagonals[0, chain.rows], diagonals[0, chain.columns]
+        for across, product in ((there, there * back), ((there + back) / 2, (there + back) ** 2 / 4)):
+            for k in np.flatnonzero(~on_diagonal & (product > 0) & (first * second == product))[:2]:
+                follow(0, {chain.rows[k]: -across[k], chain.columns[k]: first[k]})
+
+
+def _across_gaps(study: Study, points: Floats) -> None:
+    """Where F is not continuous, its Jacobian can look right while distant points show that F falls."""
+    free = study.box.free
+    others = points.copy()
+    moved = study.random.choice(free, len(points))
+    others[np.arange(len(points)), moved] = np.roll(points, 1, axis=0)[np.arange(len(points)), moved]
+    here, there = (study.samples.run(each.T)[0].T for each in (points, others))
+    products = ((points - others) * (here - there))[np.arange(len(points)), moved]
+    for k in np.flatnonzero((products < 0) & np.isfinite(here + there)[:, free].all(axis=1))[:3]:
+        at = study.box.clipped(Point(points[k], {}))
+        if study.ledger.is_open("p0"):
+            try_pair(study, at, at.moved({int(moved[k]): from_decimal(float(others[k, moved[k]]))}))
+
+
+def _recentre(study: Study, usable: Floats) -> None:
+    """Moves the centre to a point at which F is defined, if it is not at one."""
+    box = study.box
+    inside = usable[((box.lower.hi < usable) & (usable < box.upper.lo))[:, box.free].all(axis=1)]
+    if len(inside) and not (usable[0] == box.centre.base).all() and box.holds(Point(inside[0], {})):
+        box.centre = Point(inside[0], {})
 
 
 def _dense_round(study: Study, points: Floats, entries: Floats) -> Floats | None:
@@ -179,11 +124,11 @@ def _dense_round(study: Study, points: Floats, entries: Floats) -> Floats | None
     best = None
     for name in ("monotone", "p0"):
         if study.ledger.is_open(name) and len(points):
-            scores = _scores(study, jacobians)
-            best = points[scores.argmin()]
-            failing = np.flatnonzero(scores < -_NOISE)  # the simplest points come first
+            rating = scores(study, jacobians)
+            best = points[rating.argmin()]
+            failing = np.flatnonzero(rating < -NOISE)  # the simplest points come first
             unseen = range(min(2, len(points))) if name == "p0" and study.chain.size > 8 else ()
-            for k in dict.fromkeys([*failing[:2], *failing[np.argsort(scores[failing])[:3]], *unseen]):
+            for k in dict.fromkeys([*failing[:2], *failing[np.argsort(rating[failing])[:3]], *unseen]):
                 if study.ledger.is_open(name):
                     _follow(study, points[k], jacobians[k])
             if study.ledger.is_open(name):
@@ -202,6 +147,7 @@ def search(study: Study, rounds: int) -> None:
     for number in range(rounds):
         if not study.ledger.is_open(*(BY_PAIRS if number == 0 else ("monotone", "p0"))):
             return
+        check_time()
         points, entries = _jacobians(study, np.concatenate([points[:count], random_points(study, count)]))
         best = None
         if chain.size <= _LARGEST_DENSE:
@@ -215,7 +161,11 @@ def search(study: Study, rounds: int) -> None:
                         study, values, csr_array((row, (chain.rows, chain.columns)), shape=(chain.size,) * 2)
                     )
         if number == 0 and study.ledger.is_open("p", "strictly_monotone"):
-            _flat_coordinates(study, points, entries)
+            _flat_directions(study, points, entries)
+        if study.obstacle and len(points):
+            _across_gaps(study, points)
+            if number == 0:
+                _recentre(study, points)
         points = points[:0]
         if best is not None:
             noise = study.random.normal(size=(count, best.size)) * 10 ** study.random.uniform(

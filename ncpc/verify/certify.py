@@ -1,0 +1,222 @@
+"""Proves that a true solution lies near a computed one, and that it is the only one there.
+
+On a box round x, a variable whose row keeps one sign must sit at a bound, and is put there. For the rest,
+the solutions are the zeros of r: r_i = F_i where the box is within the bounds, and the natural residual
+where it is not. Every difference r(y) - r(z) is A (y - z), with row i of A in the interval Jacobian or,
+for the second kind, between that and the unit row. If all such A are regular, r is one to one, and a zero
+lies within max |A^-1 r(x)| of x as long as that is inside the box (interval Newton; Krawczyk's bound).
+"""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb_mat
+
+from ncpc.program.program import Program
+from ncpc.support.arrays import Bools, Floats
+from ncpc.support.errors import ModelError
+from ncpc.verify.algebra.rationals import float_above, from_float, rounded
+from ncpc.verify.budget import DEFAULT_SECONDS, GiveUp, OutOfTime, attempt, check_time, limited
+from ncpc.verify.intervals import Interval, apply, exactly
+from ncpc.verify.matrices.floating import (
+    UNDERFLOW,
+    IntervalMatrix,
+    eigenvalue_bound,
+    positive_vector,
+    rounding,
+)
+from ncpc.verify.study import Study
+
+_LARGEST_DENSE = 3000
+_MOST_DEGENERATE, _LARGEST_DEGENERATE = 8, 200
+_SINGULAR = (
+    "the Jacobian of the rows in balance is singular or nearly so, and the solution may not be isolated"
+)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A true solution differs from x by at most `radius` in each variable; no other is `unique_within`."""
+
+    certified: bool
+    reason: str
+    radius: float | None = None
+    unique_within: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        from ncpc.report.verdicts import certificate_text
+
+        return certificate_text(self.radius, self.unique_within, self.reason)
+
+
+def _krawczyk(middle: Floats, radius: Floats, residual: Floats) -> float:
+    """|A^-1 r| <= |C| |r| / (1 - |I - C A|) in the maximum norm, for any C that makes the divisor positive."""
+    check_time()
+    try:
+        inverse = np.linalg.inv(middle)
+    except np.linalg.LinAlgError:
+        raise GiveUp(_SINGULAR) from None
+    slack, size = rounding(2 * len(middle)), np.abs(inverse)
+    rows = np.abs(np.eye(len(middle)) - inverse @ middle).sum(axis=1)
+    contraction = ((rows + size @ (radius + slack * np.abs(middle)).sum(axis=1)).max() + slack) * (1 + slack)
+    if not contraction < 0.99:
+        raise GiveUp(_SINGULAR)
+    return float((size @ residual).max() / (1 - contraction)) * (1 + slack) + UNDERFLOW
+
+
+def _dense_bound(matrix: IntervalMatrix, residual: Floats, degenerate: Bools) -> float:
+    """The determinant is linear in each row, so the extreme choices for the degenerate rows settle all."""
+    middle, radius = np.zeros((2, matrix.size, matrix.size))
+    middle[matrix.rows, matrix.columns], radius[matrix.rows, matrix.columns] = matrix.values.centred()
+    either, bound, signs = np.flatnonzero(degenerate), 0.0, set()
+    for choice in product((False, True), repeat=either.size):
+        at_bound, vertex, spread = either[list(choice)], middle.copy(), radius.copy()
+        vertex[at_bound], spread[at_bound] = 0, 0
+        vertex[at_bound, at_bound] = 1
+        bound = max(bound, _krawczyk(vertex, spread, residual))
+        if either.size:
+            determinant = arb_mat(vertex.tolist()).det()
+            signs.add((determinant > 0) - (determinant < 0))
+    if len(signs) > 1 or 0 in signs:
+        raise GiveUp("the Jacobians of the two cases (held there, or free to move) differ in orientation")
+    return bound
+
+
+def _sparse_bound(matrix: IntervalMatrix, residual: Floats, degenerate: Bools) -> float:
+    with suppress(GiveUp):  # C v >= w gives |A^-1 r| <= v max(|r| / w), and a unit row maps v to itself
+        vector, image = positive_vector(matrix)
+        image = np.where(degenerate, np.minimum(image, vector), image)
+        return float(vector.max() * (residual / image).max()) * (1 + rounding(0)) + UNDERFLOW
+    if not degenerate.any() and (least := eigenvalue_bound(matrix.symmetric_part())[0]) > 0:
+        length = residual.max() * np.sqrt(matrix.size)
+        return float(length / least) * (1 + rounding(0)) + UNDERFLOW
+    raise GiveUp("the system is too large to invert, and is neither an H-matrix nor positive definite")
+
+
+class _Enclosure(NamedTuple):
+    distance: float
+    at_bounds: int
+    degenerate: list[int]
+
+
+def _chosen(mask: Bools, a: Interval, b: Interval) -> Interval:
+    return Interval(np.where(mask, a.lo, b.lo), np.where(mask, a.hi, b.hi))
+
+
+def _enclose(study: Study, x: Floats, reach: float) -> _Enclosure:
+    """Any two solutions within `reach` of x are equal, and there is one if the distance is less than that."""
+    box, chain, centre = study.box, study.chain, exactly(x)
+    near = centre + Interval(np.array([-reach]), np.array([reach]))
+    feasible = Interval(np.maximum(near.lo, box.lower.lo), np.minimum(near.hi, box.upper.hi))
+    if not feasible.defined.all():
+        return _Enclosure(float(np.maximum(box.lower.hi - x, x - box.upper.lo).max()) + reach, 0, [])
+    signs = study.enclosures.run(_chosen(box.is_free, feasible, box.lower))[0]
+    at_lower = ~box.is_free | ((signs.lo > 0) & (box.lower.lo >= near.lo))
+    held = at_lower | ((signs.hi < 0) & (box.upper.hi <= near.hi))
+    bound = _chosen(at_lower, box.lower, box.upper)
+    values, slopes = study.enclosures.run(_chosen(held, bound, near), chain)
+    if not (defined := values.defined & signs.defined | ~box.is_free).all():
+        raise GiveUp(f"F may be undefined close to it, in {study.program.row_name(int(defined.argmin()))}")
+    degenerate = ~held & ~((box.lower.hi < near.lo) & (near.hi < box.upper.lo))
+    values = study.enclosures.run(_chosen(held, bound, centre))[0]
+    natural = apply("min", [apply("max", [values, centre - box.upper]), centre - box.lower])
+    residual = _chosen(degenerate, natural, values).magnitude[~held]
+    distance = float((bound - centre).magnitude[held].max(initial=0))
+    doubtful = np.flatnonzero(degenerate).tolist()
+    if residual.size:
+        moving = ~held[box.free]
+        kept, place = moving[chain.rows] & moving[chain.columns], np.cumsum(moving) - 1
+        matrix = IntervalMatrix(
+            residual.size, place[chain.rows[kept]], place[chain.columns[kept]], slopes[kept]
+        )
+        if not (np.isfinite(matrix.values.magnitude).all() and np.isfinite(residual).all()):
+            raise GiveUp("a slope of F is unbounded there")
+        try:
+            step = _newton_bound(matrix, residual, degenerate[~held])
+            distance = max(distance, step if residual.any() else 0.0)
+        except GiveUp as error:
+            tie = f"it is degenerate, with {study.names(doubtful)} at a bound and in balance at once, and "
+            raise GiveUp(f"{tie * bool(doubtful)}{error}") from None
+    return _Enclosure(distance, int((held & box.is_free).sum()), doubtful)
+
+
+def _newton_bound(matrix: IntervalMatrix, residual: Floats, degenerate: Bools) -> float:
+    ties = int(degenerate.sum())
+    dense = ties <= _MOST_DEGENERATE and matrix.size <= (_LARGEST_DEGENERATE if ties else _LARGEST_DENSE)
+    if matrix.size > _LARGEST_DEGENERATE or not dense:
+        try:
+            return _sparse_bound(matrix, residual, degenerate)
+        except GiveUp:
+            if not dense and ties:
+                raise GiveUp("there are too many cases to try them all") from None
+            if not dense:
+                raise
+    return _dense_bound(matrix, residual, degenerate)
+
+
+def _widest(study: Study, x: Floats, proved: float) -> float:
+    """The largest power of ten found at which the solution is still alone."""
+    low, high = int(np.floor(np.log10(proved))), int(np.log10(max(1, np.abs(x).max()))) + 1
+    with attempt(0.5):
+        for _ in range(5 if study.instances < 100_000 else 1):
+            if (middle := (low + high) // 2) <= low:
+                break
+            try:
+                _enclose(study, x, 10.0**middle * (1 + rounding(0)))
+                low, proved = middle, float(f"1e{middle}")
+            except GiveUp:
+                high = middle
+    return proved
+
+
+def _certificate(study: Study, x: Floats) -> Certificate:
+    scale = max(1.0, float(np.abs(x).max()))
+    reach = 1e-14 * scale
+    for _ in range(6):
+        reach = 10.0 ** np.ceil(np.log10(reach))
+        try:
+            found = _enclose(study, x, reach * (1 + rounding(0)))
+        except GiveUp:
+            # A variable a hair from its bound looks free in too small a box.
+            if reach > 1e-5 * scale:
+                raise GiveUp("the point is too far from any solution") from None
+            if reach > 1e-9 * scale:
+                raise
+            reach *= 1000
+            continue
+        if found.distance < reach / 2:
+            break
+        reach = 4 * found.distance
+        if not reach < 1e300:
+            raise GiveUp("the point is too far from any solution")
+    else:
+        raise GiveUp("the point is too far from any solution")
+    reason = (
+        f"By interval Newton on the active set, with {found.at_bounds:,} variable(s) held at a bound by the sign "
+        f"of their rows and {len(study.free) - found.at_bounds:,} solved for."
+    )
+    if found.degenerate:
+        reason += f" It is degenerate in {study.names(found.degenerate)}; both cases are covered for each."
+    radius = float_above(rounded(from_float(found.distance), 2, 1))
+    return Certificate(True, reason, radius, _widest(study, x, float(reach)))
+
+
+def certify(program: Program, x: Any) -> Certificate:
+    """For the model as written, with its decimals exact."""
+    point = np.array(x, np.float64)
+    if point.shape != (program.size,):
+        raise ModelError(f"a point to certify needs {program.size} value(s), not {point.size}")
+    if not np.isfinite(point).all():
+        return Certificate(False, "The point is not finite.")
+    try:
+        with limited(3 * DEFAULT_SECONDS):
+            return _certificate(Study(program, bounded=True), point)
+    except (GiveUp, OutOfTime, RecursionError) as error:
+        cause = str(error) if isinstance(error, GiveUp) else "the proof would take too long"
+        return Certificate(False, f"{cause[0].upper()}{cause[1:]}.")

@@ -117,16 +117,14 @@ def _solve(translation: Translation, options: Settings) -> tuple[str, list[str],
     held = translation.held_by_other_bounds(result.x, result.F, checked_options(options.solve).tol)
     if outcome == "solved" and undefined.size:
         names = some_of(map(program.node_name, undefined.tolist()), undefined.size)
-        outcome, lines[0] = (
-            "domain_error",
-            f"The other conditions hold, but no value exists there for {names}",
-        )
+        outcome = "domain_error"
+        lines[0] = f"The other conditions hold, but no value exists there for {names}."
     elif outcome == "solved" and held.size:
         names = some_of(map(program.row_name, held.tolist()), held.size)
         outcome = "solved_on_bounds"
         lines[0] = (
-            f"The condition {names} does not hold as written: its variable stopped at a bound that the condition does not "
-            "name. With those bounds as part of the conditions, this is a solution"
+            f"The condition {names} does not hold as written: its variable stopped at a bound that the "
+            "condition does not name. With such bounds as part of the conditions, this is a solution."
         )
     if outcome != "solved":
         lines[0] = f"{outcome.replace('_', ' ')}. {lines[0]}"

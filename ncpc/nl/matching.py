@@ -42,7 +42,7 @@ class _Matcher:
         self.digits = (self.sizes.view(np.uint64) + np.uint64(1 << 21)) >> np.uint64(22)
 
     def step(self, at_least: int) -> bool:
-        """Pair some more: apply the rules, surest first, until one finds any and `at_least` have been tried."""
+        """Apply the rules, surest first, until some pairs are found and `at_least` rules have been tried."""
         pattern, found = np.zeros_like(self.digits), False
         rules: tuple[Callable[[], bool], ...] = (
             lambda: self._mirrored(*self._keys(self.digits)),

@@ -36,7 +36,7 @@ def pair_up(system: System, segments: Segments) -> Pairs:
     unknowns = np.setdiff1d(np.flatnonzero(system.unpaired()), defined)
     check_counts(equations, unknowns, segments)
     bodies = system.rows.copy()
-    bodies[definitions.conditions] = definitions.stand_ins
+    bodies[definitions.conditions] = definitions.stand_ins  # one node is both the row and the let
     constraints = np.concatenate([conditions, equations])
     partners = np.concatenate([system.partners[conditions], unknowns])
     if equations.size:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import sys
 
 import numpy as np
@@ -169,8 +170,14 @@ def test_the_other_commands_take_an_nl_file(tmp_path, capsys):
     assert main(["solve", path, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["x"]["x[1]"], result["let"]["Q"]) == pytest.approx((7.441547, 48.906232))
+    assert main(["solve", path]) == 0
+    assert {"profit[1]", "profit[1].bv"} <= set(capsys.readouterr().out.split())
     for command in ("check", "show"):
-        assert main([command, path]) == 0 and "profit" in capsys.readouterr().out
+        assert main([command, path]) == 0
+        assert "profit[" in (shown := capsys.readouterr().out) and ".bv" not in shown
+    assert main(["compile", path, "-o", str(tmp_path / "compiled.py")]) == 0
+    x = np.arange(1.0, 11)
+    assert runpy.run_path(str(tmp_path / "compiled.py"))["F"](x) == pytest.approx(references.get("nash").F(x))
     assert main(["verify", str(models.write(models.transmcp(), tmp_path)), "--require", "monotone"]) == 0
 
 

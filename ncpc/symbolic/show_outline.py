@@ -144,7 +144,7 @@ def from_program(program: Program) -> Outline:
     for term in reversed(program.terms):
         for slot in range(len(term.variables)):
             needed[term.reads(slot)[needed[term.targets]]] = True
-    names = {}
+    names: dict[int, str] = {}
     for block in (*program.variables, *program.lets, *program.rows):
         at = np.flatnonzero(needed[block.nodes])
         names.update(zip(block.nodes[at].tolist(), block.names(at)))

@@ -91,8 +91,12 @@ class Point:
         return np.flatnonzero(written & (self.sides == UPPER) & (self.f < -self.tol) & ~self.unmet)
 
     def names(self, nodes: Ints) -> list[str]:
-        """The names of some distinct nodes; empty for those that have none."""
-        return _names((*self.variables, *self.lets, *self.rows), nodes, self.nodes.size)
+        """The names of some distinct nodes of x and F; empty for those that have none."""
+        return _names((*self.variables, *self.rows), nodes, self.nodes.size)
+
+    def let_names(self, nodes: Ints) -> list[str]:
+        """Apart from `names`, as a let of a .nl file may share a row's node."""
+        return _names(self.lets, nodes, self.nodes.size)
 
     def let_nodes(self) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *(block.nodes for block in self.lets)])

@@ -1,7 +1,6 @@
 """A solve as a person reads it: the outcome, then a table under the model's names, summarised when large."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -121,8 +120,7 @@ def values(point: Point) -> list[Part]:
         parts.append(_variable_summary(point, summarised))
     let_nodes, summarised_lets = _split(point.lets, MOST_ROWS // 2)
     if let_nodes.size:
-        names = replace(point, rows=()).names(let_nodes)  # a let of a .nl file may share a row's node
-        rows = list(zip(names, map(number, point.nodes[let_nodes])))
+        rows = list(zip(point.let_names(let_nodes), map(number, point.nodes[let_nodes])))
         parts.append(Table(["let", "value"], "<>", rows))
     if summarised_lets:
         spreads = [_spread(block, point.nodes[block.nodes]) for block in summarised_lets]

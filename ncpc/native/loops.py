@@ -19,9 +19,13 @@ from ncpc.native.problem import NativeProblem, NativeRun, borrowed
 
 
 @register_jitable
-def _problem(bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int) -> NativeProblem:
+def _problem(
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int
+) -> NativeProblem:
     bounds = borrowed(bounds)
-    return NativeProblem(bounds[0], bounds[1], affine, borrowed(table), borrowed(links), borrowed(nodes), slopes)
+    return NativeProblem(
+        bounds[0], bounds[1], affine, borrowed(table), borrowed(links), borrowed(nodes), slopes
+    )
 
 
 @native(*STAGES)

@@ -17,6 +17,7 @@ _REDUCTIONS = {
 }
 # Code that allocates nothing needs no reference counts.
 BORROWING = OPTIONS | {"_nrt": False}
+INLINED = BORROWING | {"forceinline": True}
 
 
 def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:
@@ -31,11 +32,13 @@ def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:
 
 def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
     names = list(inspect.signature(row).parameters)
-    register_jitable(**BORROWING, forceinline=True)(row)
+    register_jitable(**INLINED)(row)
     if isinstance(kind, int):
         outputs = [f"out{k}" for k in range(kind)]
         before = "; ".join(f"{output} = np.empty({names[0]}.size)" for output in outputs)
         each, result = ", ".join(f"{output}[k]" for output in outputs) + " = {call}", ", ".join(outputs)
+    elif kind == "fill":
+        before, each, result = "total = 0.0", f"term, {names[-1]}[k] = {{call}}; total += term", "total"
     else:
         before, each, result = _REDUCTIONS[kind]
 
@@ -53,32 +56,38 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
         exec("\n    ".join([f"def {name}({', '.join(names)}):", *lines, f"return {result}"]), scope)
         return scope[name]
 
-    overload(whole, jit_options=OPTIONS if isinstance(kind, int) else BORROWING, strict=False)(specialise)
+    overload(
+        whole,
+        jit_options=OPTIONS if isinstance(kind, int) else INLINED if kind == "max" else BORROWING,
+        strict=False,
+    )(specialise)
 
 
 for _function in portable.PORTABLE:
     register_jitable(**OPTIONS)(_function)
+for _function in portable.INLINE:
+    register_jitable(**INLINED)(_function)
 for _loop in portable.ROW_LOOPS:
     _register_row_loop(*_loop)
 
 
-@implements(portable.select, BORROWING)
+@implements(portable.select, INLINED)
 def _select(condition: bool, chosen: float, other: float) -> float:
     return chosen if condition else other
 
 
-@implements(portable.anywhere, BORROWING)
+@implements(portable.anywhere, INLINED)
 def _anywhere(condition: bool) -> bool:
     return condition
 
 
-@implements(portable.step_into, BORROWING)
+@implements(portable.step_into, INLINED)
 def _step_into(target: Any, origin: Any, length: float, direction: Any) -> None:
     for k in range(target.size):
         target[k] = origin[k] + length * direction[k]
 
 
-@implements(portable.copy_into, BORROWING)
+@implements(portable.copy_into, INLINED)
 def _copy_into(target: Any, first: int, source: Any) -> None:
     for k in range(source.size):
         target[first + k] = source[k]

@@ -5,33 +5,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpc.solver.portable import anywhere, clip, over_rows, portable, select
+from ncpc.solver.portable import anywhere, clip, over_rows, inlined, select
 from ncpc.support.errors import ModelError
 
 
-@portable
+@inlined
 def _below_power(ratio: Any, p: float) -> Any:
     """ratio^(p - 1)"""
     return np.sqrt(ratio) if p == 1.5 else ratio if p == 2 else ratio ** (p - 1)
 
 
-@portable
+@inlined
 def _root_excess(s: Any, p: float) -> Any:
     """(1 + s)^(1/p) - 1 for s in [0, 2], without cancellation."""
     if p == 2:
         return s / (1 + np.sqrt(1 + s))
     if p != 1.5:
         return np.expm1(np.log1p(s) / p)
-    # For the default p, two of Halley's steps on (1 + e)^3 = (1 + s)^2 cost a third of the logarithm.
-    wanted = s * (2 + s)
-    e = s * (2 / 3 + s * (-0.0955 + 0.0145 * s))
-    for _ in range(2):
-        miss = wanted - e * (3 + e * (3 + e))
-        e = e + (1 + e) * miss / (3 + 3 * wanted - 2 * miss)
-    return e
+    # For the default p: a fit good to 3e-5, then one of Halley's steps on (1 + e)^3 = (1 + s)^2.
+    wanted, square = s * (2 + s), s * s
+    e = s * (
+        0.6666513 - 0.1105467 * s + square * (0.0457463 - 0.0192747 * s + square * (0.005562 - 0.0007282 * s))
+    )
+    miss = wanted - e * (3 + e * (3 + e))
+    return e + (1 + e) * miss / (3 + 3 * wanted - 2 * miss)
 
 
-@portable
+@inlined
 def phi_parts(a: Any, b: Any, mu: float, p: float) -> tuple[Any, Any, Any]:
     """|(a, b, mu)|_p - (a + b), and its derivatives in a and b. Dividing by the largest avoids overflow."""
     large, small = np.maximum(np.abs(a), np.abs(b)), np.minimum(np.abs(a), np.abs(b))
@@ -55,7 +55,7 @@ def phi_parts(a: Any, b: Any, mu: float, p: float) -> tuple[Any, Any, Any]:
     return value, slope_a, slope_b
 
 
-@portable
+@inlined
 def bounded_phi(x: Any, f: Any, lower: Any, upper: Any, mu: float, p: float) -> tuple[Any, Any, Any]:
     """A row of Phi_p, phi_p(x - l, phi_p(u - x, -F)), and its derivatives in x and F, which are <= 0."""
     value, slope_x, slope_f = f, 0.0 * x, 1.0 + 0.0 * x

@@ -24,16 +24,11 @@ class PaperSettings(NamedTuple):
     epsilon: float  # negative for rules C1 to C3
 
 
-@over_rows("sum")
-def _merit(x: Any, f: Any, p: float) -> Any:
-    return 0.5 * phi_parts(x, f, 0.0, p)[0] ** 2
-
-
-@over_rows(1)
-def _direction(x: Any, f: Any, p: float) -> Any:
-    """-grad_b psi_p"""
+@over_rows("fill")
+def _merit(x: Any, f: Any, p: float, direction: Any) -> Any:
+    """Gives Psi_p, and fills `direction` with -grad_b psi_p."""
     value, _, slope_b = phi_parts(x, f, 0.0, p)
-    return -value * slope_b
+    return 0.5 * value**2, -value * slope_b
 
 
 @portable
@@ -49,23 +44,26 @@ def algorithm_4_1(
 ) -> tuple[int, Floats, Floats]:
     """How it ended, and the last x and F."""
     p, sigma, beta, most_memory, monotone_steps, min_step, epsilon = settings
-    x, f, trial, trial_f = start.copy(), np.empty(start.size), np.empty(start.size), np.empty(start.size)
+    x, f, direction = np.empty(start.size), np.empty(start.size), np.empty(start.size)
+    trial, trial_f, trial_direction = np.empty(start.size), np.empty(start.size), np.empty(start.size)
+    copy_into(x, 0, start)
     evaluate_into(problem, run, x, f)
-    psi = _merit(x, f, p)
+    psi = _merit(x, f, p, direction)
     if not np.isfinite(psi):
         return NOT_FINITE, x, f
-    merits, memory, k = np.zeros(int(min(most_memory, PAPER_ITERATIONS)) + 1), 0, 0
+    merits, slot, memory, k = np.zeros(int(min(most_memory, PAPER_ITERATIONS)) + 1), 0, 0, 0
     while not _stops(psi, abs(inner(x, f)), epsilon):
         visit(problem, run, x, f)
-        merits[k % merits.size] = reference = psi
+        slot = slot + 1 if slot + 1 < merits.size else 0
+        merits[slot] = reference = psi
         memory = 0 if k <= monotone_steps else min(memory + 1, merits.size - 1)
         for back in range(1, memory + 1):
-            reference = max(reference, merits[(k - back) % merits.size])
-        direction, length = _direction(x, f, p), 1.0
+            reference = max(reference, merits[slot - back])
+        length = 1.0
         while True:
             step_into(trial, x, length, direction)
             evaluate_into(problem, run, trial, trial_f)
-            trial_psi = _merit(trial, trial_f, p)
+            trial_psi = _merit(trial, trial_f, p, trial_direction)
             if trial_psi <= reference - sigma * length**2 * psi:
                 break
             length *= beta
@@ -73,6 +71,7 @@ def algorithm_4_1(
                 return SHORT_STEP, x, f
         copy_into(x, 0, trial)
         copy_into(f, 0, trial_f)
+        copy_into(direction, 0, trial_direction)
         psi, k = trial_psi, k + 1
         run.tally[ITERATIONS] += 1
     return RULE_MET, x, f

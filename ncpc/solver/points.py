@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ncpc.solver.matrices import absolute_times, drop_infinite
-from ncpc.solver.portable import clip, over_rows, portable, select
+from ncpc.solver.portable import clip, over_rows, portable, inlined, select
 from ncpc.solver.problem import DENSE_SIZE, differentiate, evaluate_into
 from ncpc.support.arrays import Floats
 
@@ -34,7 +34,7 @@ def linearise(problem: Any, run: Any, x: Floats) -> Any:
     return jacobian
 
 
-@portable
+@inlined
 def row_violation(x: Any, f: Any, lower: Any, upper: Any) -> Any:
     """The part of F that the place of x does not allow. Only a variable exactly on a bound is at it."""
     allowed = clip(f, select(x == upper, -np.inf, 0.0), select(x == lower, np.inf, 0.0))

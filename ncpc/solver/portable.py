@@ -14,7 +14,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class RowLoop(NamedTuple):
-    """`whole` runs `row` on every row. `kind` is "sum", "max", or the number of arrays that it returns."""
+    """`whole` runs `row` on every row. `kind` is "sum", "max", or the number of arrays that it returns.
+
+    Of kind "fill", the row gives a summand, and a value for the array that is its last argument.
+    """
 
     whole: Callable[..., Any]
     row: Callable[..., Any]
@@ -22,11 +25,18 @@ class RowLoop(NamedTuple):
 
 
 PORTABLE: list[Callable[..., Any]] = []
+INLINE: list[Callable[..., Any]] = []
 ROW_LOOPS: list[RowLoop] = []
 
 
 def portable(function: F) -> F:
     PORTABLE.append(function)
+    return function
+
+
+def inlined(function: F) -> F:
+    """Marks a portable function that allocates nothing, and is short enough to be put in its callers."""
+    INLINE.append(function)
     return function
 
 
@@ -37,6 +47,9 @@ def over_rows(kind: str | int) -> Callable[[Callable[..., Any]], Callable[..., A
         @wraps(row)
         def whole(*args: Any) -> Any:
             result = row(*args)
+            if kind == "fill":
+                args[-1][:] = result[1]
+                return result[0].sum()
             return result.sum() if kind == "sum" else result.max(initial=0) if kind == "max" else result
 
         ROW_LOOPS.append(RowLoop(whole, row, kind))
@@ -62,7 +75,7 @@ def copy_into(target: Any, first: int, source: Any) -> None:
     target[first : first + source.size] = source
 
 
-@portable
+@inlined
 def clip(x: Any, lower: Any, upper: Any) -> Any:
     return np.minimum(np.maximum(x, lower), upper)
 

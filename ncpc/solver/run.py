@@ -9,7 +9,7 @@ import numpy as np
 
 from ncpc.solver.merit import merit, residual
 from ncpc.solver.options import Options
-from ncpc.solver.portable import copy_into, portable
+from ncpc.solver.portable import copy_into, inlined
 from ncpc.support.arrays import Floats
 
 
@@ -123,7 +123,7 @@ def poll(run: Any) -> None:
     run()
 
 
-@portable
+@inlined
 def visit(problem: Any, run: Any, x: Floats, f: Floats) -> float:
     """Note an iterate, and give its residual. Raises Stop when the solve must end."""
     tally, distance = run.tally, residual(x, f, problem.lower, problem.upper)

@@ -32,7 +32,7 @@ def _inverse(sizes: Floats) -> Floats:
 
 
 def linearised(model: Model, x: Floats) -> Linearisation:
-    """After a few more Newton steps, so that the error in x is not mistaken for a property of the solution."""
+    """After a few more Newton steps, so that the error in x is not taken for a property of the solution."""
     linear = Linearisation(model, x)
     if linear.error > 1e-14:
         better = model.solve("newton", start=x, tol=1e-300, max_iter=3).x
@@ -100,7 +100,7 @@ class Linearisation:
         return free, self._equations[key]
 
     def _slacks(self, leaving: Bools, moves: Floats, changes: Floats) -> Floats:
-        """For each weak variable, what must not be negative: its move off the bound, or else the push of F."""
+        """For each weak variable, what must not be negative: its move off the bound, or the push of F."""
         return -self.sides[self.weak] * np.where(leaving, moves[self.weak].T, changes[self.weak].T)
 
     def _null_moves(self, leaving: Bools) -> tuple[Floats, Floats]:

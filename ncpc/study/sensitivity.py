@@ -194,13 +194,14 @@ def _sentences(
     if linear.weak.size:
         yield f"The solution is degenerate: F is 0 at the bound of {named(linear.weak)}."
     if kinks:
-        yield f"The solution is degenerate: it is on a kink of abs, min or max in {', '.join(dict.fromkeys(kinks))}."
+        where = ", ".join(dict.fromkeys(kinks))
+        yield f"The solution is degenerate: it is on a kink of abs, min or max in {where}."
         yield "The figures use one of the slopes there, and hold on one side at most."
     if not linear.isolated:
-        yield "The Jacobian on the active set is singular, so the solution is not isolated, or is a multiple root."
+        yield "The solution is not isolated, or is a multiple root: the active set's Jacobian is singular."
     stuck = [way for way, side in (("rises", above), ("falls", below)) if not side.moves_on]
     if stuck:
-        yield f"No finite derivative was found as {param} {' or '.join(stuck)}: the solution may jump or vanish."
+        yield f"No derivative was found as {param} {' or '.join(stuck)}: the solution may jump or vanish."
     elif differ:
         yield f"The derivative is one-sided: it differs as {param} rises and as it falls."
     elif linear.weak.size and not kinks:

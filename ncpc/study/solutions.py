@@ -60,7 +60,8 @@ class _Search:
     def __init__(self, model: Model, options: dict[str, Any]) -> None:
         self.model, self.options, self.settings = model, options, checked_options(options)
         self.lower, self.upper = model.lower, model.upper
-        self.deadline = time.perf_counter() + (self.settings.time_limit or np.inf)
+        limit = self.settings.time_limit
+        self.deadline = time.perf_counter() + (np.inf if limit is None else limit)
         self.families: list[_Family] = []
         self.tried = self.last_new = 0
 
@@ -170,7 +171,9 @@ def _proof(search: _Search, first: Result) -> str:
     if first.status != Status.SOLVED or not search.seconds_left():
         return ""
     verdicts = search.model.verify(time_limit=min(_PROOF_SECONDS, search.seconds_left() / 2))
-    if verdicts["p"].verdict == "proved":
+    # The verdict alone is not enough: it may hold only off a boundary where F is not always defined.
+    unique = ("There is exactly one solution:", "There is at most one solution:")
+    if verdicts["p"].verdict == "proved" and any(line.startswith(unique) for line in verdicts.consequences):
         return "This is the only solution: F is proved to be a P-function on the bounds."
     return ""
 

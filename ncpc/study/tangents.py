@@ -28,7 +28,7 @@ def _still(value: Floats) -> Dual:
 
 
 class DualArithmetic:
-    """Values and their rates as one element of a param moves at the rate `sign`. At a kink they are one-sided."""
+    """Values and their rates as one element of a param moves at the rate `sign`; one-sided at a kink."""
 
     def __init__(self, name: str, position: int, sign: float) -> None:
         self.name, self.position, self.sign = name, position, sign

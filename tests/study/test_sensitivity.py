@@ -146,7 +146,8 @@ def test_a_double_root_has_no_derivative():
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_scaling_does_not_make_a_solution_degenerate(scale):
-    text = f"param a = 2 var x >= 0, start 1 var y >= 0 pair f: {scale} * (x^2 - a) perp x pair g: {scale} * (y + x) perp y"
+    text = f"""param a = 2 var x >= 0, start 1 var y >= 0
+        pair f: {scale} * (x^2 - a) perp x pair g: {scale} * (y + x) perp y"""
     found = solved(text).sensitivity("a")
     assert found.isolated and not found.degenerate
     assert found.dx == pytest.approx([0.5 / np.sqrt(2), 0])

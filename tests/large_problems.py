@@ -210,3 +210,25 @@ def priced_market(n):
         [[sparse.diags_array(random.uniform(1, 2, n)), -sells.T], [sells, n / 10 * sparse.eye_array(5)]]
     )
     return affine(matrix, np.append(random.uniform(1, 10, n), np.full(5, -1.0 * n)))
+
+
+def stiffening(m):
+    """A membrane whose tension grows with its slope."""
+    steps = sparse.vstack(differences(m, 2)).tocsr()
+    return Case(
+        lambda x: steps.T @ (steps @ x * (0.1 + (m * (steps @ x)) ** 2)) - 5 / m**2,
+        lambda x: steps.T @ sparse.diags_array(0.1 + 3 * (m * (steps @ x)) ** 2) @ steps,
+        np.zeros(m * m),
+        0.0,
+        0.35 - bump(m) / 3,
+    )
+
+
+def porous(m):
+    matrix, (a, b) = laplacian(m), points(m)
+    source = 60 * np.sin(6 * a) * np.cos(4 * b) / m**2
+    return Case(
+        lambda x: matrix @ (0.05 * x + x**2) - source,
+        lambda x: matrix @ sparse.diags_array(0.05 + 2 * x),
+        np.zeros(m * m),
+    )

@@ -1,11 +1,12 @@
 """The chain rule: from the slopes of terms to the Jacobian of F."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ncpc.kernels.layout import Layout
-from ncpc.support.arrays import Floats
+from ncpc.support.arrays import Floats, Ints
 
 # Substituting an intermediate with a inputs into b readers turns a + b entries into a b.
 _MOST_GROWTH = 12
@@ -35,31 +36,71 @@ def bordered_jacobian(layout: Layout, slopes: Floats, substitute_all: bool = Fal
     """
     from scipy import sparse
 
-    n, count = layout.size, layout.nodes
-    if count == 2 * n:
-        return sparse.coo_array((slopes, (layout.targets - np.int32(n), layout.sources)), (n, n)).tocsr()
-    local = sparse.coo_array((slopes, (layout.targets, layout.sources)), (count, count)).tocsr()
-    readers = np.bincount(layout.sources, minlength=count)
-    last_level = np.zeros(count, np.int64)
-    for number, level in enumerate(layout.levels):
-        last_level[layout.targets[level]] = number
-    is_intermediate, border = np.arange(count) >= 2 * n, np.zeros(count, bool)
+    assembly = _ASSEMBLIES.get(layout) or _ASSEMBLIES.setdefault(layout, _Assembly(layout))
+    local, n = assembly.matrix(layout, slopes), layout.size
+    if layout.nodes == 2 * n:
+        return local
+    count = local.shape[0]
 
-    def rows(chosen: Any) -> Any:
-        at = np.flatnonzero(chosen)
-        return sparse.csr_array((np.ones(at.size), (at, at)), (count, count))
+    def units(at: Ints) -> Any:
+        """Rows `at` of the identity."""
+        steps = np.arange(at.size + 1, dtype=np.int32)
+        return sparse.csr_array((np.ones(at.size), at.astype(np.int32), steps), (at.size, count))
 
-    basis = rows(np.arange(count) < n)  # each node in terms of the variables and the border
-    definitions = rows(border)
-    for number in np.unique(last_level[2 * n :]):
-        gradients = rows(is_intermediate & (last_level == number)) @ local @ basis
+    basis = sparse.eye_array(count, format="csr")  # each node in terms of the variables and the border
+    border, definitions = [np.arange(n)], []
+    for nodes, readers in assembly.stages:
+        gradients = local[nodes] @ basis
         inputs = np.diff(gradients.indptr).astype(np.int64)
         kept = (inputs * readers > _MOST_GROWTH * (inputs + readers)) & (not substitute_all)
+        gradients = gradients - units(nodes)
         if kept.any():
-            definitions = definitions + rows(kept) @ gradients - rows(kept)
-            gradients = rows(~kept) @ gradients + rows(kept)
-        basis, border = basis + gradients, border | kept
-    whole = sparse.vstack([local[n : 2 * n] @ basis, definitions[np.flatnonzero(border)]], format="csr")
-    whole = whole[:, np.append(np.arange(n), np.flatnonzero(border))]
+            border.append(nodes[kept])
+            definitions.append(gradients[np.flatnonzero(kept)])
+        if not kept.all():
+            basis = basis + units(nodes[~kept]).T.tocsr() @ gradients[np.flatnonzero(~kept)]
+    whole = sparse.vstack([local[:n] @ basis, *definitions], format="csr")
+    columns = np.concatenate(border)
+    place = np.zeros(count, whole.indices.dtype)
+    place[columns] = np.arange(columns.size)
+    whole = sparse.csr_array((whole.data, place[whole.indices], whole.indptr), (columns.size,) * 2)
     whole.sort_indices()
     return whole
+
+
+class _Assembly:
+    """Gathers slopes in a matrix. Its rows are F and the intermediates, its columns x and the intermediates."""
+
+    def __init__(self, layout: Layout) -> None:
+        n = layout.size
+        self._pattern: Any = None
+        self._places: Any = None
+        self._used = False
+        # The intermediates that each level completes, and how often each is read.
+        self.stages: list[tuple[Ints, Ints]] = []
+        if layout.nodes > 2 * n:
+            readers, last_level = np.bincount(layout.sources, minlength=layout.nodes), np.zeros(layout.nodes)
+            for number, level in enumerate(layout.levels):
+                last_level[layout.targets[level]] = number
+            for number in np.unique(last_level[2 * n :]):
+                nodes = n + np.flatnonzero(last_level[2 * n :] == number)
+                self.stages.append((nodes, readers[nodes + n]))
+
+    def matrix(self, layout: Layout, slopes: Floats) -> Any:
+        """The second call finds the place of each slope, which an affine model never needs."""
+        from scipy import sparse
+
+        n, shape = np.int32(layout.size), (layout.nodes - layout.size,) * 2
+        if self._places is not None:
+            indices, starts = self._pattern
+            return sparse.csr_array((np.bincount(self._places, slopes), indices.copy(), starts.copy()), shape)
+        rows, columns = layout.targets - n, layout.sources - n * (layout.sources >= n)
+        local = sparse.coo_array((slopes, (rows, columns)), shape).tocsr()
+        if self._used and slopes.size:
+            self._pattern = local.indices.copy(), local.indptr.copy()
+            self._places = sparse.csr_array((np.arange(local.nnz), *self._pattern), shape)[rows, columns]
+        self._used = True
+        return local
+
+
+_ASSEMBLIES: WeakKeyDictionary[Layout, _Assembly] = WeakKeyDictionary()

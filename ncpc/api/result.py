@@ -200,7 +200,8 @@ def plot_results(results: Sequence[Result], path: str | os.PathLike[str] | None)
     from ncpc.report.figures import Attempt, figure
 
     first = results[0]
-    problem, movable = first.model and first.model.problem(first.backend), first.lower < first.upper
+    problem = first.model.problem(first.backend) if first.model else None
+    movable = first.lower < first.upper
 
     def height(x: Floats) -> float:
         assert problem is not None

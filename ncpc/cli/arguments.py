@@ -3,6 +3,7 @@
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ncpc.api.model import Model, load
@@ -89,6 +90,8 @@ def check_output(path: str, model: Model) -> None:
         return
     else:
         try:
+            with suppress(FileNotFoundError):
+                os.stat(target)  # refuses a name that is too long
             trial = os.path.join(folder, f".ncpc.{os.urandom(6).hex()}.tmp")
             open(trial, "xb").close()
             os.unlink(trial)

@@ -72,7 +72,7 @@ def _scalars(axes: Any, point: Point, nodes: Any) -> None:
 
 def _convergence(axes: Any, attempts: Sequence[Attempt]) -> None:
     """An exact 0 has no logarithm, and is drawn at the foot of the axis."""
-    tol, series = attempts[0].point.tol, []
+    tol, series = attempts[0].point.tol, list[tuple[Any, Any, str, str | None]]()
     for attempt in attempts:
         steps, residuals, merits = np.reshape(
             [(step.iteration, step.residual, step.merit) for step in attempt.history], (-1, 3)

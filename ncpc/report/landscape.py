@@ -74,7 +74,7 @@ def _curve(axes: Any, paths: Sequence[Floats], merit: Merit) -> list[tuple[Float
 
 
 def _contours(axes: Any, merit: Merit) -> None:
-    across, up = np.linspace(*axes.get_xlim(), _GRID_SAMPLES), np.linspace(*axes.get_ylim(), _GRID_SAMPLES)
+    across, up = (np.linspace(low, high, _GRID_SAMPLES) for low, high in (axes.get_xlim(), axes.get_ylim()))
     heights = drawable([[merit(np.array([a, b])) for a in across] for b in up])
     if not (top := np.nanmax(heights, initial=0)) > 0:
         return

@@ -170,8 +170,9 @@ class _Rules:
                 others = _filtered(copy.args[1:], [compared(key([*copies.values()]), "!=", key(indices))])
                 rest = copy._replace(args=(copy.args[0], *others))
                 summand = summand._replace(value=product(summand.value, rest))
-            elif reduction.text != "sum":
-                summand = summand.given(compared(body, "<=" if reduction.text == "min" else ">=", copy))
+            elif reduction.text != "sum":  # at a tie, the first element counts
+                wins = compared(key(indices), "==", copy._replace(text=f"arg{reduction.text}"))
+                summand = summand._replace(conditions=(*summand.conditions, wins))
             yield _summed(summand, clauses)
 
 

@@ -120,7 +120,8 @@ class Latex(Text):
     def _reduce(self, value: Math) -> str:
         limits = r" \\ ".join(map(self._clause, value.args[1:]))
         limits = rf"\substack{{{limits}}}" if len(value.args) > 2 else limits
-        return rf"\{value.text}_{{{limits}}} {self(value.args[0], PRODUCT)}"
+        operator = rf"\operatorname*{{{value.text}}}" if value.text.startswith("arg") else f"\\{value.text}"
+        return rf"{operator}_{{{limits}}} {self(value.args[0], PRODUCT)}"
 
     def clauses(self, clauses: Sequence[Math]) -> str:
         return r",\ ".join(map(self._clause, clauses))

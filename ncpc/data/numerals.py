@@ -34,7 +34,7 @@ def is_number(cell: str) -> bool:
 
 def _marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only."""
-    shown = set()
+    shown = set[str]()
     for cell in cells:
         if "." in cell or "," in cell:
             if shown == {"."} and _PLAIN.fullmatch(cell):  # the usual case tells nothing new

@@ -79,7 +79,8 @@ class _Assembly:
         # The intermediates that each level completes, and how often each is read.
         self.stages: list[tuple[Ints, Ints]] = []
         if layout.nodes > 2 * n:
-            readers, last_level = np.bincount(layout.sources, minlength=layout.nodes), np.zeros(layout.nodes)
+            readers = np.bincount(layout.sources, minlength=layout.nodes)
+            last_level = np.full(layout.nodes, -1)  # constants come before all that reads them
             for number, level in enumerate(layout.levels):
                 last_level[layout.targets[level]] = number
             for number in np.unique(last_level[2 * n :]):

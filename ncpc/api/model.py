@@ -20,6 +20,7 @@ from ncpc.kernels.layout import Layout
 from ncpc.program.program import Program
 from ncpc.solver.driver import Outcome, solve_problem
 from ncpc.solver.options import Options, checked_options
+from ncpc.solver.portable import clip
 from ncpc.solver.run import Status
 from ncpc.solver.starts import defined_start
 from ncpc.support.arrays import Floats
@@ -97,13 +98,17 @@ class Model:
         """The names of the starts: "default", then each `point`."""
         return list(self.program.starts)
 
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self.program.floats(self.program.lower), self.program.floats(self.program.upper)
+
     @property
     def lower(self) -> Floats:
-        return np.array(self.program.floats(self.program.lower))
+        return self._bounds[0].copy()
 
     @property
     def upper(self) -> Floats:
-        return np.array(self.program.floats(self.program.upper))
+        return self._bounds[1].copy()
 
     @property
     def x0(self) -> Floats:
@@ -118,7 +123,7 @@ class Model:
 
     def start(self, start: Any) -> Floats:
         """The vector of anything that `solve` takes as a start, clipped to the bounds."""
-        return np.clip(start_vector(self.program, start)[1], self.lower, self.upper)
+        return clip(start_vector(self.program, start)[1], *self._bounds)
 
     def problem(self, backend: str = "numpy") -> CompiledProblem:
         """The numeric problem on one back end, whose kernels are built on first use."""
@@ -163,7 +168,7 @@ class Model:
             name, x = start, self._starts[start].copy()
         else:
             name, x = start_vector(self.program, start)
-            x = np.clip(x, self.lower, self.upper)
+            x = clip(x, *self._bounds)
         backend = self.choose_backend() if settings.backend == "auto" else settings.backend
         if settings.preset and backend != settings.backend == "auto":
             return self._preset(name, x, settings, backend)

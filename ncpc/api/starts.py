@@ -1,5 +1,6 @@
 """What a user may give as a start: a point's name, an earlier result or its JSON file, names, or numbers."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -14,18 +15,27 @@ from ncpc.support.errors import ModelError, Place, did_you_mean, some_of
 
 def start_vector(program: Program, start: Any) -> tuple[str, Floats]:
     """A name for the start, and its values, not yet clipped to the bounds."""
+    if _is_plain(start, program.size):
+        return "given", start
     if isinstance(start, str) and start in program.starts:
         return start, program.floats(program.starts[start])
     if isinstance(start, Result):
         other = start.model.program if start.model else None
         if other is None or other.variables is program.variables:
-            return "result", numbers(start.x, program.size, "the start")
+            return "result", start_vector(program, start.x)[1]
         return "result", _by_name(program, dict(zip(start.names, start.x.tolist())), None, strict=False)
     if isinstance(start, str | os.PathLike):
         return os.fspath(start), _from_file(program, os.fspath(start))
     if isinstance(start, Mapping):
         return "given", _by_name(program, start, None, strict=True)
     return "given", numbers(start, program.size, "the start")
+
+
+def _is_plain(start: Any, size: int) -> bool:
+    """Whether it is a short, finite vector. The general checks would take as long as a small solve."""
+    if type(start) is not np.ndarray or start.shape != (size,) or start.dtype.char != "d" or size > 100:
+        return False
+    return math.isfinite(sum(start.tolist()))
 
 
 def numbers(values: Any, size: int, role: str, infinite: bool = False) -> Floats:

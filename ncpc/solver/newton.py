@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncpc.solver.acceptance import active_set_step, line_search
-from ncpc.solver.directions import System, guess_sides, newton_direction, phi_rows, row_scale, squared_norm
-from ncpc.solver.points import DOUBTFUL, PLAIN, UNSOLVED, evaluate, linearise, quick_test
-from ncpc.solver.portable import largest, over_rows, portable
+from ncpc.solver.acceptance import active_set_step, searched_step
+from ncpc.solver.directions import System, guess_sides, phi_rows, row_scale, squared_norm
+from ncpc.solver.points import DOUBTFUL, PLAIN, UNSOLVED, evaluate, linearise, quick_test, violation
+from ncpc.solver.portable import inner, largest, over_rows, portable
 from ncpc.solver.run import ITERATIONS, visit
 from ncpc.support.arrays import Floats
 
@@ -41,23 +41,27 @@ def _changes(new: Any, old: Any) -> Any:
     return np.abs(new - old)
 
 
+@over_rows("max")
+def _relative_move(new: Any, old: Any) -> Any:
+    return np.abs(new - old) / (np.abs(old) + 1e-3)
+
+
 @portable
 def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int, Floats, Floats]:
     """How it ended, and the last x and F. A proximal problem ends as PLAIN when it is roughly solved."""
-    lower, upper, x = problem.lower, problem.upper, start
+    lower, upper, x, is_proximal = problem.lower, problem.upper, start, variant.shift > 0
     f = evaluate(problem, run, x)
     if not np.isfinite(largest(f)):
         return UNDEFINED, x, f
     jacobian = linearise(problem, run, x)
     system = System(row_scale(jacobian, x, f), variant.shift, start, variant.p)
     norm = first = lowest = squared_norm(problem, system, x, f, 0.0)
-    sides = guess_sides(x, f, lower, upper, system.scale)
-    recent = np.zeros(_MEMORY)
+    sides, recent = guess_sides(x, f, lower, upper, system.scale), np.zeros(_MEMORY)
     mu, jump_below, idle = np.inf, np.inf, 0
     settled = norm < 1e-2 * (1 + largest(x)) ** 2  # a warm start
     for step in range(int(variant.steps) + 1):
-        verdict = UNSOLVED if variant.shift > 0 else quick_test(problem, jacobian, x, f, variant.tol)
-        if verdict == PLAIN or (variant.shift > 0 and step > 0 and norm <= _PROXIMAL_DECREASE * first):
+        verdict = UNSOLVED if is_proximal else quick_test(problem, jacobian, x, f, variant.tol)
+        if verdict == PLAIN or (is_proximal and step > 0 and norm <= _PROXIMAL_DECREASE * first):
             return PLAIN, x, f
         visit(problem, run, x, f)
         if verdict == DOUBTFUL:
@@ -65,28 +69,20 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
         if idle > variant.patience or step == variant.steps:
             break
         run.tally[ITERATIONS] += 1
-        close = norm < 1e-10 * (1 + largest(x)) ** 2
-        length, trial, trial_f = 0.0, x, f
-        if variant.shift == 0 and norm <= jump_below and (close or (settled and variant.eager > 0)):
-            for damped in range(1 + close):
-                after, trial, trial_f = active_set_step(
-                    problem, run, system, jacobian, x, f, sides, damped > 0
-                )
-                if after <= 0.3 * norm:
-                    length, norm = 1.0, after
-                    break
-            jump_below = np.inf if length else 0.1 * norm
-        if not length:
-            mu = min(mu, variant.smoothing * np.sqrt(norm / x.size) * min(1.0, (norm / first) ** 0.25))
+        close, jumped, trial, trial_f = norm < 1e-10 * (1 + largest(x)) ** 2, False, x, f
+        if not is_proximal and norm <= jump_below and (close or (settled and variant.eager > 0)):
+            after, trial, trial_f = active_set_step(problem, run, system, jacobian, x, f, sides, norm, close)
+            jumped = after < norm
+            norm, jump_below = after, np.inf if jumped else 0.1 * norm
+        if jumped:
+            recent[:] = 0
+        else:
+            mu = min(mu, variant.smoothing * np.sqrt(norm / x.size * min(1.0, np.sqrt(norm / first))))
             rows = phi_rows(problem, system, x, f, mu)
-            recent[step % _MEMORY] = squared_norm(problem, system, x, f, mu) if mu > 0 else norm
-            for damped in range(2):
-                direction = newton_direction(jacobian, rows, x, damped > 0)
-                length, trial, trial_f = line_search(
-                    problem, run, system, x, direction, mu, largest(recent), variant.inside > 0
-                )
-                if length:
-                    break
+            recent[step % _MEMORY] = inner(rows[2], rows[2])
+            length, trial, trial_f = searched_step(
+                problem, run, system, jacobian, rows, x, mu, largest(recent), variant.inside > 0
+            )
             if not length:
                 if not mu > 0:
                     break
@@ -94,14 +90,14 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
                 continue
             mu *= 0.5 if length == 1 else 0.9
             norm = squared_norm(problem, system, trial, trial_f, 0.0)
-        else:
-            recent[:] = 0
+        # After a last, short step the old Jacobian will do for the quick test.
+        is_last = _relative_move(trial, x) < 1e-3 and violation(trial, trial_f, lower, upper) <= variant.tol
         x, f = trial, trial_f
         lowest, idle = (norm, 0) if norm < 0.5 * lowest else (lowest, idle + 1)
-        if not problem.affine:
+        if not problem.affine and (idle > 0 or not is_last):
             jacobian = linearise(problem, run, x)
             scale = row_scale(jacobian, x, f)
-            if variant.shift == 0 and _drift(scale, system.scale) > 30:
+            if not is_proximal and _drift(scale, system.scale) > 30:
                 system = System(scale, variant.shift, start, variant.p)
                 before, norm = norm, squared_norm(problem, system, x, f, 0.0)
                 lowest, recent[:] = lowest * norm / (before + 1e-300), 0

@@ -10,7 +10,7 @@ from ncpc.solver.descent import accelerated_descent
 from ncpc.solver.differences import Differenced
 from ncpc.solver.interior import interior_point
 from ncpc.solver.large import free_boundary
-from ncpc.solver.problem import Problem
+from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import BEST_RESIDUAL, Run
 from ncpc.solver.strategies import Solution, Strategy, UndefinedStart
 from ncpc.support.arrays import Floats
@@ -20,7 +20,8 @@ _DESCENT = {
     "accelerated descent": accelerated_descent,
     "Newton steps from there": strategies.newton_from_best,
 }
-_NEWTON = {"Newton steps": strategies.quick_newton}
+_NEWTON = {"Newton steps": strategies.newton_from}
+_QUICK_NEWTON = {"a few Newton steps": strategies.quick_newton}
 _INTERIOR = {"interior-point steps": interior_point}
 _SMOOTHED = {"smoothed Newton steps": strategies.smoothed_newton}
 _PLAIN = {"semismooth Newton steps": strategies.plain_newton}
@@ -38,21 +39,14 @@ def _block_search(problem: Problem, run: Run, start: Floats) -> Solution | None:
 
 
 _BLOCKS: dict[str, Strategy] = {"independent blocks": partial(by_blocks, search=_block_search)}
+_RESCUE = {**_INTERIOR, **_BLOCKS, **_AFFINE, **_PROXIMAL}
 _PLANS: dict[str, dict[str, Strategy]] = {
-    "auto": {
-        **_LARGE,
-        **_NEWTON,
-        **_INTERIOR,
-        **_BLOCKS,
-        **_AFFINE,
-        **_PROXIMAL,
-        **_SMOOTHED,
-        **_PLAIN,
-        **_ESCAPES,
-    },
+    "auto": {**_NEWTON, **_SMOOTHED, **_RESCUE, **_PLAIN, **_ESCAPES},
     "newton": {**_NEWTON, **_SMOOTHED, **_PLAIN},
     "descent": {**_DESCENT, **_NEWTON, **_INTERIOR, **_BLOCKS, **_PROXIMAL, **_SMOOTHED, **_ESCAPES},
 }
+# Where a step costs a large factorisation, the strategies that need fewest steps come first.
+_LARGE_PLANS = _PLANS | {"auto": {**_LARGE, **_QUICK_NEWTON, **_RESCUE, **_PLANS["auto"]}}
 
 
 def search(problem: Problem, run: Run, start: Floats) -> Solution | None:
@@ -60,7 +54,7 @@ def search(problem: Problem, run: Run, start: Floats) -> Solution | None:
     method = run.options.method
     if method == "descent":
         problem = Differenced(problem, run)
-    for name, strategy in _PLANS[method].items():
+    for name, strategy in (_PLANS if start.size <= DENSE_SIZE else _LARGE_PLANS)[method].items():
         run.begin(name)
         if solution := strategy(problem, run, start):
             return solution

@@ -1,6 +1,7 @@
 """Ways to look for a solution. Each gives one that has been judged, or nothing."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -41,8 +42,9 @@ def confirmed(problem: Problem, run: Run, x: Floats) -> Solution | None:
     return Solution(judgement.x, judgement.f, judgement.by_rounding) if judgement.solved else None
 
 
+@lru_cache(maxsize=16)
 def first_variant(p: float, tol: float) -> Variant:
-    return Variant(p, tol, smoothing=0.4, inside=1.0, eager=1.0, steps=200.0, patience=8.0)
+    return Variant(p, tol, smoothing=0.7, inside=1.0, eager=1.0, steps=200.0, patience=10.0)
 
 
 def newton_from(problem: Problem, run: Run, x: Floats, **changes: float) -> Solution | None:
@@ -63,9 +65,7 @@ def _is_near(problem: Problem, run: Run, x: Floats, f: Floats) -> bool:
 
 
 def quick_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
-    """Gives up soon where each step is a sparse factorisation."""
-    if start.size <= DENSE_SIZE:
-        return newton_from(problem, run, start)
+    """Gives up soon, for a problem where each step is costly."""
     return newton_from(problem, run, start, patience=2.0)
 
 
@@ -75,11 +75,11 @@ def newton_from_best(problem: Problem, run: Run, start: Floats) -> Solution | No
 
 def smoothed_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
     """Follows smoothed problems from far away, and may leave the bounds on the way."""
-    return newton_from(problem, run, start, smoothing=1.0, inside=0.0, eager=0.0, steps=300.0, patience=30.0)
+    return newton_from(problem, run, start, smoothing=1.0, inside=0.0, eager=0.0, patience=20.0)
 
 
 def plain_newton(problem: Problem, run: Run, start: Floats) -> Solution | None:
-    return newton_from(problem, run, start, smoothing=0.0, inside=0.0, eager=0.0, steps=300.0, patience=30.0)
+    return newton_from(problem, run, start, smoothing=0.0, inside=0.0, eager=0.0, patience=30.0)
 
 
 def pivoting(problem: Problem, run: Run, start: Floats) -> Solution | None:

@@ -61,13 +61,14 @@ class Batch:
     def __init__(
         self, problem: Any, columns: Mapping[int, Floats], bounds: Floats, usable: Bools, strides: Floats
     ) -> None:
-        _, table, *structure = problem.native_loops.arguments
+        _, table, links, affine, nodes, slopes = problem.native_loops.arguments
         table, moves = table.copy(), np.zeros((len(columns), 3), np.int64)
         self._columns = [np.array(rows, order="C") for rows in columns.values()]  # `moves` points into them
         for move, slot, rows in zip(moves, columns, self._columns):
             word = problem.kernels.column_words[slot]
             move[:], table[word + 1] = (word, rows.ctypes.data, 8 * rows.shape[1]), rows.shape[1] > 1
-        self._arguments = np.array(bounds, order="C"), table, *structure, moves, usable, strides
+        structure = table, links, affine, nodes.copy(), slopes
+        self._arguments = np.array(bounds, order="C"), *structure, moves, usable, strides
 
     def solve(
         self, variant: Variant, first: int, start: Floats, solved: Bools, found: Floats, figures: Floats

@@ -65,12 +65,13 @@ def _is_grid(axes: Mapping[str, Floats], levels: list[Floats]) -> bool:
 
 
 def _one_element_each(quantities: Sequence[Quantity]) -> list[Quantity]:
-    """The first element of every quantity, then the second, until the panels are full."""
-    chosen = sorted(
-        (k, at) for at, q in enumerate(quantities) for k in range(min(len(q.elements), MOST_PANELS))
-    )
-    pairs = sorted((at, k) for k, at in chosen[: max(6, len(quantities))])
-    return [Quantity(quantities[at].elements[k], [], quantities[at].values[:, k : k + 1]) for at, k in pairs]
+    """The element of every quantity that varies most, then the next, until the panels are full."""
+    ranked = []
+    for at, (_, _, values) in enumerate(quantities):
+        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+        ranked += [(rank, at, k) for rank, k in enumerate(np.argsort(-spread, kind="stable")[:MOST_PANELS])]
+    chosen = sorted((at, k) for _, at, k in sorted(ranked)[: max(6, len(quantities))])
+    return [Quantity(quantities[at].elements[k], [], quantities[at].values[:, k : k + 1]) for at, k in chosen]
 
 
 def _mark_failures(panel: Any, places: Floats, solved: Bools) -> None:

@@ -244,7 +244,7 @@ class Sweep(Sequence[Scenario]):
             else:
                 quantities.append(Quantity(name, [name], np.array(self[name], float).reshape(len(self), 1)))
         inputs = dict(input_columns(self.plan, self.scenarios))
-        figure = sweep_figure(f"{self.model.name}: {self.message}", inputs, self.solved, quantities)
+        figure = sweep_figure(f"{self.model.name}, {self.message}", inputs, self.solved, quantities)
         if path is not None:
             figure.save(path)
         return figure

@@ -97,7 +97,7 @@ def test_an_element_of_a_sparse_table():
     model = ncpc.load(MODELS / "kehoe.ncp")
     scenario = model.sweep({"endowment[1,2]": [0.01]})[0]
     dense = model.with_params(endowment=np.diag([5, 5, 40, 40]) + np.diag([0.01, 0, 0], 1))
-    assert scenario.status == "solved" and scenario.F == pytest.approx(dense.F(scenario.x), abs=1e-10)
+    assert scenario.status == "solved" and np.allclose(scenario.F, dense.F(scenario.x), atol=1e-10)
 
 
 def test_a_param_named_like_an_option():

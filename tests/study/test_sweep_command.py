@@ -154,3 +154,11 @@ def test_an_interrupted_sweep_resumes_and_spares_the_file_that_it_replaces(endin
         table["gamma"].tolist() == pytest.approx(np.linspace(1, 1.5, 600)) and table["residual"].max() <= 1e-8
     )
     assert sorted(os.listdir()) == [".out.csv.resume", "out.csv"]
+
+
+def test_two_sweeps_cannot_write_one_file(capsys):
+    fcntl = pytest.importorskip("fcntl")
+    with open(".out.csv.resume", "ab") as ledger:
+        fcntl.flock(ledger, fcntl.LOCK_EX)
+        assert main(["sweep", NASH, "--vary", "gamma=1.2", "-o", "out.csv"]) == 2
+    assert "another sweep" in capsys.readouterr().err

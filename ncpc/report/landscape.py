@@ -19,7 +19,9 @@ def _window(paths: Sequence[Floats], axis: int) -> tuple[float, float]:
     """Every start and end, and the iterates that stay near them."""
     ends = np.nan_to_num(drawable(np.concatenate([path[[0, -1], axis] for path in paths])))
     every = np.concatenate([path[:, axis] for path in paths])
-    reach = 2 * max(np.ptp(ends), np.abs(ends).max(), 1e-6) if ends.any() else 1.0
+    usual = np.quantile(np.nan_to_num(drawable(np.abs(every - ends[-1]))), 0.75)
+    reach = 2 * max(np.ptp(ends), np.abs(ends).max(), usual)
+    reach = reach if reach > 1e-8 else 1.0
     near = np.append(ends, every[(every > ends.min() - reach) & (every < ends.max() + reach)])
     margin = 0.25 * max(np.ptp(near), 0.25 * reach)
     return near.min() - margin, near.max() + margin

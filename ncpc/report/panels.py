@@ -113,6 +113,7 @@ def _heat_map(axes: Any, point: Point, block: Block) -> bool:
         title(axes, plain(f"{block.name}[·, ·, {', '.join(map(str, decode(np.array(held))))}]"))
     grid = np.full((down.size, across.size), np.nan)
     grid[rows, cols] = drawable(point.x[nodes])
+    axes.set_facecolor("#e4e4e4")  # where there is no element
     image = axes.imshow(grid, cmap="YlGnBu", aspect="auto", interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, pad=0.03).outline.set_visible(False)
     for axis_drawn, labels in ((axes.xaxis, across), (axes.yaxis, down)):

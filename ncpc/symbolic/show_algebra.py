@@ -113,9 +113,9 @@ class _Algebra:
         return negative(size) if coefficient < 0 else size
 
 
-def _written_order(expression: Any) -> tuple[bool, str, bool, str]:
+def _written_order(expression: Any) -> tuple[bool, str, bool]:
     first = min((symbol.name for symbol in expression.free_symbols), default="")
-    return expression.is_number, first, not expression.is_Symbol, str(expression)
+    return expression.is_number, first, not expression.is_Symbol
 
 
 def _numerals(number: Any) -> tuple[Math, Math]:
@@ -131,8 +131,11 @@ def partials(value: Math) -> list[tuple[Math, Math]]:
     algebra, slopes = _Algebra(), dict[Any, list[Any]]()
     for part in addends(value):  # one at a time, or a long row would take quadratic time
         for term in sympy.Add.make_args(algebra.expression(part)):
-            for symbol in term.free_symbols:
-                if symbol.name.startswith("v"):
-                    slopes.setdefault(symbol, []).append(term.diff(symbol))
-    sums = ((symbol, sympy.Add(*slopes[symbol])) for symbol in sorted(slopes, key=str))
+            factors = sympy.Mul.make_args(term)  # SymPy's own product rule is slow on many factors
+            for k, factor in enumerate(factors):
+                for symbol in factor.free_symbols:
+                    if symbol.name.startswith("v"):
+                        slope = sympy.Mul(*factors[:k], factor.diff(symbol), *factors[k + 1 :])
+                        slopes.setdefault(symbol, []).append(slope)
+    sums = ((symbol, sympy.Add(*slopes[symbol])) for symbol in sorted(slopes, key=_written_order))
     return [(algebra.atoms[symbol], algebra.math(slope)) for symbol, slope in sums if slope != 0]

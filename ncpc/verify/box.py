@@ -121,19 +121,21 @@ class Box:
             changes[position] = simplest_between(low, high)
         return Point(np.where(self.is_free, base, self.exact.program.floats(self._data[0])), changes)
 
-    def _doubtful(self, at: Point) -> Iterator[int]:
+    def doubtful(self, at: Point) -> Iterator[int]:
+        """The variables that floating point does not show to be strictly within their bounds."""
         around = of_decimals(at.base)
-        inside = (self.lower.hi <= around.lo) & (around.hi <= self.upper.lo)
+        inside = (self.lower.hi < around.lo) & (around.hi < self.upper.lo)
         yield from np.flatnonzero(self.is_free & ~inside).tolist()
         yield from at.changes
 
     def holds(self, at: Point) -> bool:
-        ends = ((j, *self.inner(j)) for j in self._doubtful(at))
+        ends = ((j, *self.inner(j)) for j in self.doubtful(at))
         return all(self.is_free[j] and low <= at.at(j) <= high for j, low, high in ends)
 
     def clipped(self, at: Point) -> Point:
-        ends = ((j, *self.inner(j)) for j in self._doubtful(at))
-        return at.moved({j: max(low, min(at.at(j), high)) for j, low, high in ends})
+        ends = ((j, *self.inner(j)) for j in self.doubtful(at))
+        outside = ((j, low, high) for j, low, high in ends if not low <= at.at(j) <= high)
+        return at.moved({j: max(low, min(at.at(j), high)) for j, low, high in outside})
 
     def value(self, at: Point, position: int) -> Expr:
         """The exact value of any variable, free or fixed."""

@@ -1,5 +1,6 @@
 """The time that an attempt may take, and the ways in which it gives up."""
 
+import gc
 import math
 import time
 from collections.abc import Iterator
@@ -64,6 +65,18 @@ def limited(seconds: float) -> Iterator[None]:
             yield
     finally:
         _deadline.reset(token)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Expressions are many and seldom cyclic, so the cycle collector would double the time for nothing."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from ncpc.verify.budget import (
     GiveUp,
     OutOfTime,
     attempt,
+    collector_paused,
     limited,
     remaining,
     seconds_allowed,
@@ -110,10 +111,10 @@ def decide(study: Study, effort: float = 1.0) -> bool:
     if large or not study.program.is_affine:
         schedule.prove(deep=False)
     schedule.run(refute_at_special_points, 0.3)
-    study.cells = int(200 * max(1, effort))
+    study.thorough, study.cells = True, int(120 * max(1, effort))
     if not study.program.is_affine or study.ledger.is_open("p0", "p", "uniform_p"):
         schedule.prove(deep=True)
-    if not (large or study.opened):
+    if not large:
         schedule.run(prove_by_enclosure, 0.5)
     schedule.run(partial(refute_moduli, deep=True), 0.5)
     if study.program.is_affine:
@@ -139,7 +140,7 @@ def _is_flipped(study: Study) -> bool:
         return False
     with attempt(0.5), suppress(RecursionError):
         mirror = Study(_negated(study.program), study.bounded)
-        mirror.continuous, mirror.opened = True, study.opened
+        mirror.set_continuous(study.opened)
         for name in ("p0", "strictly_monotone", "lipschitz"):  # these are not asked for
             mirror.ledger.found[name] = Finding(Verdict.UNKNOWN, "")
         mirror.ledger.found |= dict.fromkeys(
@@ -192,7 +193,7 @@ def verify(program: Program, domain: str = "bounds", time_limit: float | None = 
     """Prove or refute each property on the box of the bounds, or with domain "all" on the whole space."""
     bounded, seconds, started = is_bounded(domain), seconds_allowed(time_limit), time.perf_counter()
     try:
-        with limited(seconds):
+        with limited(seconds), collector_paused():
             findings, follows = _findings(program, bounded, seconds / DEFAULT_SECONDS)
     except (GiveUp, OutOfTime, RecursionError) as error:
         cause = "time ran out" if isinstance(error, OutOfTime) else error

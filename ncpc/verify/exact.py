@@ -33,7 +33,7 @@ def _operation(op: str, args: Sequence[Expr], conditions: list[Condition]) -> Ex
     """One operation. What it needs of a constant is checked, and of a variable added to `conditions`."""
 
     def require(needs: str, expr: Expr) -> None:
-        if expr.inputs:
+        if expr.rational is None and expr.inputs:
             conditions.append(Condition(needs, compact(expr)))
         elif sign_of(expr) not in {"nonzero": (-1, 1), "positive": (1,), "nonnegative": (0, 1)}[needs]:
             raise Undefined(f"the argument of {op} must be {needs}")

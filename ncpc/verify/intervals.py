@@ -208,8 +208,8 @@ def excludes_zero(values: Interval) -> Bools:
     return (values.lo > 0) | (values.hi < 0)
 
 
-def apply(op: str, args: Sequence[Interval]) -> Interval:
-    """An operation of the language; NaN where it is not sure to be defined."""
+def apply(op: str, args: Sequence[Interval], allow_zero: bool = False) -> Interval:
+    """An operation of the language; NaN where it is not sure to be defined, other than at 0 if that is allowed."""
     first, last = args[0], args[-1]
     match op:
         case "add" | "mul":
@@ -219,19 +219,20 @@ def apply(op: str, args: Sequence[Interval]) -> Interval:
         case "abs":
             return first.absolute()
         case "div":
-            return first * last.reciprocal().where(excludes_zero(last))
+            return first * last.reciprocal().where(excludes_zero(last) | (allow_zero & last.defined))
         case "min" | "max":
             pick = np.minimum if op == "min" else np.maximum
             return Interval(pick(first.lo, last.lo), pick(first.hi, last.hi))
         case "pow":
-            return power(first, last).where(excludes_zero(first) | (last.lo > 0) | (last.magnitude == 0))
+            defined = excludes_zero(first) | (last.lo > 0) | (last.magnitude == 0) | allow_zero
+            return power(first, last).where(defined & first.defined & last.defined)
         case "sqrt":
             lo, hi = (_widened(np.sqrt(end), end != 0) for end in (first.lo, first.hi))
             return Interval(lo.lo, hi.hi).where(first.lo >= 0)
         case "log":
-            return _elementary(op, first).where(first.lo > 0)
+            return _elementary(op, first).where(first.lo >= 0 if allow_zero else first.lo > 0)
         case "log10":
-            return apply("div", [apply("log", args), apply("log", [exactly(10)])])
+            return apply("div", [apply("log", args, allow_zero), apply("log", [exactly(10)])])
         case "tan":
             found = _elementary(op, first)
             return found.where(np.isfinite(found.magnitude))

@@ -184,7 +184,7 @@ class _Line:
     def _by_rules(self, lower: Cut, upper: Cut) -> Study:
         span = Span(lower.span.lo, upper.span.hi, lower is not upper, lower is not upper)
         study = Study(self.program, self.bounded, (self.name, span))
-        study.cells = 200
+        study.thorough, study.cells = True, 120
         with attempt(0.1):
             establish_continuity(study)
         return study

@@ -6,22 +6,23 @@ from contextlib import suppress
 from functools import cached_property, lru_cache
 
 import numpy as np
+from flint import fmpq
 
 from ncpc.program.program import Program
-from ncpc.support.arrays import Bools, Ints
+from ncpc.support.arrays import Bools
 from ncpc.support.errors import some_of
 from ncpc.verify.algebra.calculus import gradient, text, without_kinks
 from ncpc.verify.algebra.expressions import Atom, Expr, is_linear, number, of_atom, total, variable
 from ncpc.verify.algebra.extrema import infimum
 from ncpc.verify.algebra.functions import Region
-from ncpc.verify.algebra.rationals import from_float, show
+from ncpc.verify.algebra.rationals import show
 from ncpc.verify.algebra.spans import Span, point
 from ncpc.verify.algebra.subdivision import Bound
 from ncpc.verify.box import Box
 from ncpc.verify.budget import GiveUp, check_time
 from ncpc.verify.exact import ExactProgram, Rows
 from ncpc.verify.findings import Ledger
-from ncpc.verify.matrices.floating import IntervalMatrix
+from ncpc.verify.ratios import Ratios
 from ncpc.verify.templates import Chain, Enclosures, Samples
 
 MOST_ENTRIES = 2_000_000
@@ -45,12 +46,13 @@ class Study:
         self.opened: set[tuple[int, int]] = set()
         self.obstacle = ""  # to knowing that
         self.region = Region(self.span)
-        self.cells = 24  # of subdivision, for one bound
+        self.thorough = False  # whether the costly arguments are due
+        self.cells = 16  # of subdivision, for one bound
         self._gradients: dict[int, dict[Atom, Expr]] = {}
         self._entries: dict[int, dict[int, Expr]] = {}
         self._bounds: dict[object, Bound] = {}
         self._written = 0
-        self._adopted: tuple[IntervalMatrix, Ints, Bools] | None = None
+        self._adopted: tuple[Ratios, list[int], Bools] | None = None
 
     @cached_property
     def _atoms(self) -> dict[int, Atom]:
@@ -71,39 +73,44 @@ class Study:
     def chain(self) -> Chain:
         return Chain(self.program, self.box.free)
 
-    def adopt(self, jacobian: IntervalMatrix) -> None:
-        """Takes the rows whose interval bounds are single numbers, which spares writing them as expressions."""
-        values = jacobian.values
-        exact = np.bincount(jacobian.rows, values.lo != values.hi, jacobian.size) == 0
-        self._adopted = (jacobian, np.searchsorted(jacobian.rows, np.arange(jacobian.size + 1)), exact)
+    def set_continuous(self, opened: set[tuple[int, int]]) -> None:
+        self.continuous, self.opened, self.obstacle = True, opened, ""
+        self.region = Region(self.span)
+        self._bounds.clear()
 
-    def _adopted_row(self, row: int) -> dict[int, Expr] | None:
+    def adopt(self, exact: Ratios) -> None:
+        """Takes the rows of the Jacobian that are known fractions, which spares writing them as expressions."""
+        rows, size = self.chain.rows, self.chain.size
+        known = np.bincount(rows, ~exact.known, size) == 0
+        self._adopted = (exact, np.searchsorted(rows, np.arange(size + 1)).tolist(), known)
+
+    def constant_row(self, row: int) -> dict[int, Expr] | None:
+        """A row of the Jacobian, if it was adopted."""
         if self._adopted is None:
             return None
-        (jacobian, starts, exact), k = self._adopted, bisect_left(self.free, row)
-        if not exact[k]:
-            return None
-        check_time()
-        mine = slice(starts[k], starts[k + 1])
-        pairs = zip(self.box.free[jacobian.columns[mine]].tolist(), jacobian.values.lo[mine].tolist())
-        return {column: _constant(value) for column, value in pairs if value}
+        (exact, starts, known), k = self._adopted, bisect_left(self.free, row)
+        if known[k] and row not in self._entries:
+            check_time()
+            mine = slice(starts[k], starts[k + 1])
+            columns = self.box.free[self.chain.columns[mine]].tolist()
+            cells = zip(columns, exact.top[mine].tolist(), exact.bottom[mine].tolist())
+            self._entries[row] = {column: _constant(top, bottom) for column, top, bottom in cells if top}
+        return self._entries[row] if known[k] else None
 
     def gradient(self, row: int) -> dict[Atom, Expr]:
         """The slope of a row in each variable or form that it reads."""
-        if row not in self._gradients and (known := self._adopted_row(row)) is not None:
+        if row not in self._gradients and (known := self.constant_row(row)) is not None:
             self._gradients[row] = {self._atoms[column]: entry for column, entry in known.items()}
         if row not in self._gradients:
             expr = self.rows[row]
-            with suppress(GiveUp):
+            with suppress(GiveUp):  # open faces make no difference here, so it may come before they are known
                 expr = without_kinks(expr, self.region)
             self._gradients[row] = {source: _unfolded(slope) for source, slope in gradient(expr).items()}
         return self._gradients[row]
 
     def entries(self, row: int) -> dict[int, Expr]:
         """A row of the Jacobian."""
-        if row not in self._entries and (known := self._adopted_row(row)) is not None:
-            self._entries[row] = known
-        if row not in self._entries:
+        if row not in self._entries and self.constant_row(row) is None:
             parts: dict[int, list[Expr]] = {}
             for source, slope in self.gradient(row).items():
                 check_time()
@@ -127,8 +134,12 @@ class Study:
         return self._bounds[key]
 
     def range(self, expr: Expr) -> Span:
-        exact = expr.rational
-        return Span(self.lower(expr).value, -self.lower(-expr).value) if exact is None else point(exact)
+        """Bounds on both sides. At first any finite ones will do for a long expression."""
+        if (exact := expr.rational) is not None:
+            return point(exact)
+        if not self.thorough and sum(map(len, expr.terms)) > 4 and (span := self.region.span(expr)).bounded:
+            return span
+        return Span(self.lower(expr).value, -self.lower(-expr).value)
 
     def name(self, position: int) -> str:
         if position < 0 or (self.symbol and position == self.program.size):
@@ -151,8 +162,8 @@ class Study:
 
 
 @lru_cache(maxsize=1024)
-def _constant(value: float) -> Expr:
-    return number(from_float(value))
+def _constant(top: int, bottom: int) -> Expr:
+    return number(fmpq(top, bottom))
 
 
 def _unfolded(slope: Expr) -> Expr:

@@ -3,6 +3,7 @@
 `Enclosures` bounds them over a box, rigorously. `Samples` gives floats at many points at once, as hints.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import groupby
@@ -66,17 +67,27 @@ class Chain:
         self.rows, self.columns = np.divmod(keys[order[new]], width)
 
 
-class _Walk:
+class Walk(ABC):
     """Evaluation level by level, in the arithmetic of a subclass."""
 
     program: Program
 
+    @abstractmethod
     def column(self, number: int) -> Any: ...
+    @abstractmethod
     def constant(self, value: float) -> Any: ...
+    @abstractmethod
     def value(self, formula: Formula, args: Sequence[Any]) -> Any: ...
-    def slopes(self, formula: Formula, value: Any, args: Sequence[Any]) -> Sequence[Any]: ...
-    def stacked(self, parts: Sequence[tuple[Any, int]], like: Any) -> Any: ...
+    @abstractmethod
+    def stacked(self, parts: Sequence[tuple[Any, int]], like: Any) -> Any:
+        """Vectors end to end, each spread to the length that comes with it."""
+
+    @abstractmethod
     def summed(self, values: Any, groups: Ints, size: int) -> Any: ...
+
+    def slopes(self, formula: Formula, value: Any, args: Sequence[Any]) -> Sequence[Any]:
+        """The derivative in each argument; a walk that is never given a chain needs none."""
+        raise NotImplementedError
 
     def _formula(self, formula: Formula, term: Term, nodes: Any, derive: bool) -> tuple[Any, dict[int, Any]]:
         if formula.op == "var":
@@ -116,7 +127,7 @@ class _Walk:
         return nodes[size : 2 * size], jacobian
 
 
-class Samples(_Walk):
+class Samples(Walk):
     """In floats; x has a column for each point."""
 
     def __init__(self, program: Program) -> None:
@@ -150,11 +161,12 @@ class Samples(_Walk):
         return result
 
 
-class Enclosures(_Walk):
+class Enclosures(Walk):
     """In intervals. Where F is defined on a box, F(x) - F(y) = J (x - y) for a J among the entries."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, where_defined: bool = False) -> None:
+        """With `where_defined`, a divisor, base or logarithm's argument may reach 0: that is checked elsewhere."""
+        self.program, self.where_defined = program, where_defined
         self._known: dict[Data, Interval] = {}
 
     def data(self, data: Data) -> Interval:
@@ -168,8 +180,8 @@ class Enclosures(_Walk):
 
     def value(self, formula: Formula, args: Sequence[Interval]) -> Interval:
         if formula.op == "ipow":
-            return apply("pow", [args[0], exactly(formula.number)])
-        return apply(formula.op, args)
+            return apply("pow", [args[0], exactly(formula.number)], self.where_defined)
+        return apply(formula.op, args, self.where_defined)
 
     @cached_property
     def _two_over_root_pi(self) -> Interval:
@@ -189,7 +201,7 @@ class Enclosures(_Walk):
             case "ipow":
                 return [exactly(formula.number) * u.whole_power(formula.number - 1)]
             case "pow":
-                return [v * intervals.power(u, v - one), value * apply("log", [u])]
+                return [v * intervals.power(u, v - one), value * apply("log", [u], self.where_defined)]
             case "exp":
                 return [value]
             case "log":
@@ -223,4 +235,4 @@ class Enclosures(_Walk):
 
 
 def _step(values: Interval) -> Interval:
-    return Interval(1.0 * (values.lo >= 0), 1.0 * ((values.hi > 0) | (values.lo >= 0)))
+    return Interval((values.lo >= 0).astype(float), ((values.hi > 0) | (values.lo >= 0)).astype(float))

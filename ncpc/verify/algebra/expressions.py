@@ -19,6 +19,7 @@ from ncpc.verify.budget import Undefined, check_time
 
 _LONGEST_PRODUCT = 400
 _LONGEST_FLATTENED = 40
+_NO_INPUTS: frozenset["Atom"] = frozenset()
 _serials = count(1 << 62)
 
 
@@ -36,8 +37,8 @@ class Atom:
         self.enclosure: Span | None = None
         self.slopes: dict[Atom, Expr] | None = None
         inner = [] if op == "form" else [atom for arg in args for atom in arg.atoms()]
-        own = frozenset([self] if op in ("var", "form") else [])
-        self.inputs: frozenset[Atom] = own.union(*(atom.inputs for atom in inner))
+        own = frozenset([self]) if op in ("var", "form") else _NO_INPUTS
+        self.inputs: frozenset[Atom] = own.union(*[atom.inputs for atom in inner])
         self.jumps: bool = op == "step" or any(atom.jumps for atom in inner)
         kinked = op in ("abs", "max", "step") or any(atom.kinked for atom in inner)
         self.kinked: bool = kinked and bool(self.inputs)
@@ -74,7 +75,7 @@ class Expr:
 
     @property
     def inputs(self) -> frozenset[Atom]:
-        return frozenset[Atom]().union(*(atom.inputs for monomial in self.terms for atom, _ in monomial))
+        return _NO_INPUTS.union(*[atom.inputs for monomial in self.terms for atom, _ in monomial])
 
     @property
     def variables(self) -> set[int]:
@@ -115,7 +116,8 @@ class Expr:
         return distributed(left, right)
 
     def __truediv__(self, other: "Expr") -> "Expr":
-        return self * power(other, -1)
+        divisor = other.rational
+        return self.scaled(1 / divisor) if divisor else self * power(other, -1)
 
 
 def number(value: fmpq | int) -> Expr:

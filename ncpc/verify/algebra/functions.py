@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import reduce
 
 from flint import arb, fmpq
 
@@ -18,7 +19,7 @@ from ncpc.verify.algebra.expressions import (
     of_atom,
     power,
 )
-from ncpc.verify.algebra.rationals import ONE, ZERO
+from ncpc.verify.algebra.rationals import INF, ONE, ZERO, End, finite
 from ncpc.verify.algebra.spans import ENTIRE, Span, point
 from ncpc.verify.budget import PRECISION, GiveUp, Undefined, check_time, precision
 
@@ -32,6 +33,7 @@ class Region:
     def __init__(self, bounds: Callable[[int], Span], given: Mapping[Atom, Span] | None = None) -> None:
         self.bounds, self.given = bounds, dict(given or {})
         self._known = dict(self.given)
+        self._monomials: dict[Monomial, Span] = {(): point(ONE)}
 
     def narrowed(self, given: Mapping[Atom, Span]) -> "Region":
         return Region(self.bounds, {**self.given, **given})
@@ -43,11 +45,42 @@ class Region:
         return result
 
     def of_monomial(self, monomial: Monomial) -> Span:
-        result = None
-        for atom, exponent in monomial:
-            factor = self.of_atom(atom).power(exponent)
-            result = result.times(factor) if result else factor
-        return result or point(ONE)
+        if (result := self._monomials.get(monomial)) is not None:
+            return result
+        if len(monomial) == 1:
+            result = self.of_atom(monomial[0][0]).power(monomial[0][1])
+        else:
+            result = reduce(Span.times, (self.of_monomial((factor,)) for factor in monomial))
+            if not result.bounded and finite(size := self._as_shares(monomial)):
+                lo, lo_open = max((result.lo, result.lo_open), (-size, False))
+                hi, hi_closed = min((result.hi, not result.hi_open), (size, True))
+                result = Span(lo, hi, lo_open, not hi_closed)
+        self._monomials[monomial] = result
+        return result
+
+    def _as_shares(self, monomial: Monomial) -> End:
+        """A bound on the size, from t / (t + others) <= 1 where no term of a divisor is negative."""
+        divisors = [atom for atom, k in monomial if atom.op == "group" and k.numerator < 0]
+        if not divisors:
+            return INF
+        left, size = dict(monomial), point(ONE)
+        for divisor in divisors:
+            terms = divisor.args[0].terms
+            if len(terms) > 100 or any(value < 0 or self.of_monomial(m).lo < 0 for m, value in terms.items()):
+                continue
+            for part, value in terms.items():
+                if not part or any(atom not in left for atom, _ in part):
+                    continue
+                share = min([-left[divisor], *(Fraction(left[atom]) / k for atom, k in part)])
+                if share > 0:
+                    size = size.times(point(value).power(-share))
+                    left[divisor] += share
+                    left |= {atom: left[atom] - share * k for atom, k in part}
+        if left == dict(monomial):
+            return INF
+        for atom, k in left.items():
+            size = size.times(self.of_atom(atom).absolute().power(k)) if k else size
+        return size.hi
 
     def of_atom(self, atom: Atom) -> Span:
         found = self._known.get(atom) or self._remembered(atom)

@@ -5,6 +5,7 @@ sin(b) for rational a. A limit along that sequence is all that a refutation need
 covers every case in which the expression might not be continuous at the points of the sequence.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from flint import fmpq
@@ -102,6 +103,7 @@ def _logarithm(inner: _Growth) -> _Growth:
     return _Growth(point(inner.order[scale]), order)
 
 
+@lru_cache(maxsize=512)
 def _of_atom(atom: Atom) -> _Growth:
     if not atom.inputs:
         return _bounded(value_of(of_atom(atom)), {})

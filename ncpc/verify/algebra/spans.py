@@ -89,9 +89,9 @@ class Span(NamedTuple):
         return Span(lo, INF if self.lo == 0 else 1 / self.lo, self.hi_open or self.hi is INF, self.lo_open)
 
     def power(self, exponent: Exponent) -> "Span":
-        if exponent == 1:
+        if exponent.numerator == exponent.denominator:
             return self
-        if exponent < 0:
+        if exponent.numerator < 0:
             return self.power(-exponent).reciprocal()
         if exponent.denominator == 1 and exponent.numerator % 2:
             base = self
@@ -121,8 +121,8 @@ def exact_power(base: fmpq, exponent: Exponent) -> fmpq | None:
     """A power, if it is rational and not too long. A fractional exponent needs a base of at least 0."""
     if base == 0 or base == 1:
         return base
-    degree = exponent.denominator
-    if abs(exponent) * base.height_bits() > MOST_BITS or degree > base.height_bits():
+    degree, bits = exponent.denominator, base.height_bits()
+    if abs(exponent.numerator) * bits > MOST_BITS * degree or degree > bits:
         return None
     root = base if degree == 1 else fmpq(base.p.root(degree), base.q.root(degree))
     return root**exponent.numerator if degree == 1 or root**degree == base else None
@@ -133,7 +133,7 @@ def _end_power(end: End, exponent: Exponent) -> Span:
         return point(end)
     if end < 0:
         return _end_power(-end, exponent).negated()
-    if (exact := exact_power(end, exponent)) is not None:
+    if end.height_bits() < 100 and (exact := exact_power(end, exponent)) is not None:
         return point(exact)
     found = of_ball(arb(end) ** arb(fmpq(exponent.numerator, exponent.denominator)))
     return found if found.lo > 0 else Span(ZERO, found.hi, True)

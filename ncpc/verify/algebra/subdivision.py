@@ -15,6 +15,8 @@ from ncpc.verify.algebra.spans import ENTIRE, Span, point
 from ncpc.verify.budget import check_time
 
 Cell = dict[Atom, Span]
+_NEARLY_ZERO = fmpq(1, 10**12)
+_LONGEST_DERIVED = 40
 _FAR = fmpq(2) ** 100
 
 
@@ -80,7 +82,7 @@ class _Bounder:
     def _plain(self, region: Region) -> Span:
         """Interval arithmetic, and where that meets inf - inf, the same with one term taken outside."""
         span = region.span(self.expr)
-        if span.lo is NEG_INF and 1 < len(self.expr.terms) <= 12:
+        if span.lo is NEG_INF and 1 < len(self.expr.terms) <= 6:
             if self._factored is None:
                 self._factored = [
                     (term(ONE, m), distributed(self.expr, term(ONE, ((atom, -k) for atom, k in m))))
@@ -104,37 +106,36 @@ class _Bounder:
             self._slopes = {atom: (_Bounder(slope), _Bounder(-slope)) for atom, slope in slopes.items()}
         return self._slopes
 
-    def lower(self, cell: Cell, whole: Region, order: int) -> tuple[End, bool, Cell]:
+    def lower(self, cell: Cell, region: Region, order: int) -> tuple[End, bool, Cell]:
         """A bound, whether it is strict, and the part of the cell in which the least value lies.
 
-        Derivatives up to `order` are used, which needs the cell's coordinates to be independent.
+        The region is already narrowed to the cell. Derivatives up to `order` are used, which needs the cell's coordinates to be independent.
         """
         check_time()
-        region = whole.narrowed(cell)
         if order and any(atom.jumps for atom in self.expr.atoms()):
             smooth = without_kinks(self.expr, region)
             if not any(atom.jumps for atom in smooth.atoms()) and _is_in_terms_of(smooth, cell):
                 key = smooth.key()
-                return self._branches.setdefault(key, _Bounder(smooth)).lower(cell, whole, order)
+                return self._branches.setdefault(key, _Bounder(smooth)).lower(cell, region, order)
             order = 0
         span = self._plain(region)
-        if not order or not is_regular([self.expr], region):
+        if not order or len(self.expr.terms) > _LONGEST_DERIVED or not is_regular([self.expr], region):
             return span.lo, span.lo_open, cell
         reduced, slopes = dict(cell), {}
         for atom, (rise, fall) in self._slope_bounders(cell).items():
             lo, hi = cell[atom][:2]
             slopes[atom] = ENTIRE
             if _is_in_terms_of(rise.expr, cell):
-                least, negated = (side.lower(cell, whole, order - 1)[0] for side in (rise, fall))
+                least, negated = (side.lower(cell, region, order - 1)[0] for side in (rise, fall))
                 slopes[atom] = Span(least, -negated)
             if slopes[atom].lo >= 0:
                 reduced[atom] = point(lo) if finite(lo) else Span(lo, min(hi, -_FAR))
             elif slopes[atom].hi <= 0:
                 reduced[atom] = point(hi) if finite(hi) else Span(max(lo, _FAR), hi)
-        bounds = [span] if reduced == cell else [span, self._plain(whole.narrowed(reduced))]
+        bounds = [span] if reduced == cell else [span, self._plain(region.narrowed(reduced))]
         if all(part.bounded for part in reduced.values()):  # the mean value form
             middle = {atom: point(part.middle) for atom, part in reduced.items()}
-            centred = whole.narrowed(middle).span(self.expr)
+            centred = region.narrowed(middle).span(self.expr)
             for atom, slope in slopes.items():
                 centred = centred.plus(slope.times(reduced[atom].plus(middle[atom].negated())))
             bounds.append(centred)
@@ -154,7 +155,7 @@ def _coordinates(expr: Expr, region: Region) -> tuple[list[Atom], int]:
     if len(inputs) == 1 or fmpq_mat([[form.get(j, 0) for j in variables] for form in forms]).rank() == len(
         inputs
     ):
-        return inputs, 2 if len(inputs) == 1 else 1
+        return inputs, 2 if len(inputs) == 1 and len(expr.terms) <= 3 else 1
     if len(variables) <= len(inputs) and all(atom.op == "var" for atom in region.given):
         return [variable(j) for j in variables], 1
     return inputs, 0
@@ -170,7 +171,7 @@ def subdivided(expr: Expr, region: Region, cells: int, goal: fmpq | None = None)
     floor: tuple[End, bool] = (NEG_INF, False)
     while True:
         for cell in new:
-            value, strict, cell = bounder.lower(cell, region, order)
+            value, strict, cell = bounder.lower(cell, region.narrowed(cell), order)
             heapq.heappush(heap, (*max(floor, (value, strict)), depth, next(ticket), cell))
             sample = _sample(cell)
             high = region.narrowed({atom: point(at) for atom, at in sample.items()}).span(expr).hi
@@ -179,6 +180,7 @@ def subdivided(expr: Expr, region: Region, cells: int, goal: fmpq | None = None)
         value, strict, depth, _, cell = heapq.heappop(heap)
         if goal is None:
             settled = finite(seen) and (value >= seen - abs(seen) / 50 or seen < -_FAR)
+            settled |= value == 0 and seen < _NEARLY_ZERO
         else:
             settled = (value, strict) > (goal, False) or seen < goal or value >= seen
         new, depth, floor, cells = halves(cell, depth), depth + 1, (value, strict), cells - 2

@@ -40,21 +40,26 @@ class IntervalMatrix(NamedTuple):
     def sparse(self, values: Floats) -> Any:
         from scipy.sparse import csr_array
 
-        return csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
+        kept = values != 0
+        places = (self.rows[kept].astype(np.int32), self.columns[kept].astype(np.int32))
+        return csr_array((values[kept], places), shape=(self.size, self.size))
 
     def transposed(self) -> "IntervalMatrix":
         order = np.argsort(self.columns, kind="stable")
         return IntervalMatrix(self.size, self.columns[order], self.rows[order], self.values[order])
 
-    def symmetric_part(self) -> "IntervalMatrix":
+    def folded(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """For the entries and then their mirror images: a sorting order, the sum each joins, and its place."""
         keys = np.concatenate([self.rows * self.size + self.columns, self.columns * self.size + self.rows])
         order = np.argsort(keys, kind="stable")
         new = np.diff(keys[order], prepend=-1) != 0
-        sums = fold("add", concatenate([self.values] * 2)[order], np.cumsum(new) - 1, int(new.sum()))
-        kept = sums.magnitude != 0
-        return IntervalMatrix(
-            self.size, *np.divmod(keys[order[new]][kept], self.size), sums[kept] * exactly(0.5)
-        )
+        rows, columns = np.divmod(keys[order[new]], self.size)
+        return order, np.cumsum(new) - 1, rows, columns
+
+    def symmetric_part(self) -> "IntervalMatrix":
+        order, groups, rows, columns = self.folded()
+        sums = fold("add", concatenate([self.values] * 2)[order], groups, rows.size)
+        return IntervalMatrix(self.size, rows, columns, sums * exactly(0.5))
 
     def comparison(self) -> Floats:
         """The least diagonal, and minus the largest size of every other entry."""
@@ -65,9 +70,9 @@ class IntervalMatrix(NamedTuple):
             raise GiveUp("an entry is unbounded")
         return entries
 
-    def dominance(self) -> float:
-        """The least margin by which the diagonal dominates a row."""
-        return float(fold("add", exactly(self.comparison()), self.rows, self.size).lo.min())
+    def margins(self) -> Floats:
+        """Lower bounds on the amount by which the diagonal dominates each row."""
+        return fold("add", exactly(self.comparison()), self.rows, self.size).lo
 
     def norm(self) -> float:
         """An upper bound on the spectral norm: the geometric mean of the largest row and column sums."""
@@ -179,7 +184,7 @@ def _by_factor(symmetric: IntervalMatrix) -> float:
 
 def eigenvalue_bound(symmetric: IntervalMatrix) -> tuple[float, str]:
     """A lower bound on the eigenvalues of every symmetric member, and how it was found. It may be negative."""
-    margin = symmetric.dominance()
+    margin = float(symmetric.margins().min())
     found = [(margin, "diagonal dominance")]
     if margin > 0.01 * symmetric.comparison().max(initial=0):
         return found[0]

@@ -10,10 +10,20 @@ from ncpc.verify.study import Study
 _FAILURES = {"nonzero": "may be 0", "positive": "may be 0 or negative", "nonnegative": "may be negative"}
 
 
+def _plainly_holds(condition: Condition, study: Study) -> bool:
+    span = study.region.span(condition.expr)
+    otherwise = {"nonzero": span.negative, "nonnegative": span.lo >= 0, "positive": False}
+    return span.positive or otherwise[condition.needs]
+
+
 def _holds(condition: Condition, study: Study) -> bool:
+    if _plainly_holds(condition, study):
+        return True
+    if len(condition.expr.terms) == 1 and all(atom.op in ("var", "form") for atom in condition.expr.atoms()):
+        return False  # its span was exact
     wanted = Sign.NONNEGATIVE if condition.needs == "nonnegative" else Sign.POSITIVE
     sides = [condition.expr, -condition.expr] if condition.needs == "nonzero" else [condition.expr]
-    return any(sign_over(side, study.region, cells, wanted) >= wanted for cells in (0, 200) for side in sides)
+    return any(sign_over(side, study.region, each, wanted) >= wanted for each in (0, 200) for side in sides)
 
 
 def _holds_off_some_faces(condition: Condition, study: Study) -> bool:
@@ -42,7 +52,8 @@ def establish_continuity(study: Study) -> None:
     except Undefined as error:
         study.obstacle = f"F is undefined at the fixed values ({error})"
         return
-    checked = set()
+    checked, study.opened = set(), set()
+    study.region = Region(study.span)
     for condition in [*study.exact.conditions, *study.rows.conditions]:
         key = (condition.needs, condition.expr.key())
         if key not in checked and not (_holds(condition, study) or _holds_off_some_faces(condition, study)):
@@ -50,7 +61,7 @@ def establish_continuity(study: Study) -> None:
             study.obstacle = f"F is not shown to be defined on the whole domain: {failure}"
             return
         checked.add(key)
-    study.continuous = True
+    study.set_continuous(study.opened)
 
 
 def is_smooth(study: Study) -> bool:

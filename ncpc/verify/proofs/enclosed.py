@@ -8,25 +8,67 @@ from ncpc.verify.algebra.rationals import ZERO, from_float
 from ncpc.verify.budget import GiveUp
 from ncpc.verify.findings import MONOTONE, P_LADDER
 from ncpc.verify.matrices.floating import IntervalMatrix, eigenvalue_bound
+from ncpc.verify.proofs.faces import establish_off_faces
 from ncpc.verify.proofs.grades import STRONG, WEAK, Grade, record
 from ncpc.verify.proofs.lipschitz import record_constant
 from ncpc.verify.proofs.pfunction import by_comparison
+from ncpc.verify.ratios import UNKNOWN, ConstantSlopes, Ratios, fraction, group_sums, stack
 from ncpc.verify.study import Study
+from ncpc.verify.templates import Enclosures
 
 _PREFACE = "Interval arithmetic bounds the Jacobian over the whole domain. Within those bounds, "
 
 
+def _enclosure(study: Study) -> IntervalMatrix:
+    box, walk = study.box, study.enclosures
+    try:
+        chain = study.chain
+    except GiveUp:
+        chain = None
+    values, entries = walk.run(box.enclosure, chain)
+    if values.defined[box.free].all():
+        if not study.continuous:
+            study.set_continuous(set())
+    else:
+        walk = Enclosures(study.program, where_defined=True)
+        if not study.continuous:
+            establish_off_faces(study, walk)
+        entries = walk.run(box.enclosure, chain)[1] if study.continuous and chain else None
+    if chain is None or entries is None or not entries.defined.all():
+        raise GiveUp("the Jacobian has no enclosure")
+    return IntervalMatrix(chain.size, chain.rows, chain.columns, entries)
+
+
+def _weakly_dominant(matrix: IntervalMatrix, exact: Ratios) -> bool:
+    """Row by row, in intervals or, for a row of known fractions, exactly."""
+    signed = Ratios(np.where(matrix.rows == matrix.columns, exact.top, -np.abs(exact.top)), exact.bottom)
+    margins = group_sums(signed, matrix.rows, matrix.size)
+    with suppress(GiveUp):
+        return bool(np.where(margins.known, margins.top >= 0, matrix.margins() >= 0).all())
+    return False
+
+
+def _with_exact_entries(study: Study, matrix: IntervalMatrix) -> None:
+    """Semidefinite cases hang on ties, which rounding would break."""
+    exact = ConstantSlopes(study.program).run(UNKNOWN, study.chain)[1]
+    if matrix.rows.size <= 2 * study.instances:  # otherwise the rows share long forms, best kept whole
+        study.adopt(exact)
+    if study.ledger.is_open("monotone"):
+        order, groups, rows, _ = matrix.folded()
+        halves = group_sums(stack([(exact, matrix.rows.size)] * 2)[order], groups, rows.size) * fraction(1, 2)
+        symmetric = matrix.symmetric_part()
+        if _weakly_dominant(symmetric._replace(values=halves.tightened(symmetric.values)), halves):
+            reason = "skew entries cancel exactly, and the diagonal of the symmetric part is weakly dominant."
+            record(study, MONOTONE, Grade(WEAK, ZERO, _PREFACE + reason))
+    by_column = exact[np.argsort(matrix.columns, kind="stable")]
+    if study.ledger.is_open("p0") and (
+        _weakly_dominant(matrix, exact) or _weakly_dominant(matrix.transposed(), by_column)
+    ):
+        record(study, P_LADDER, Grade(WEAK, ZERO, _PREFACE + "its diagonal is weakly dominant."))
+
+
 def prove_by_enclosure(study: Study) -> None:
-    ledger, chain = study.ledger, study.chain
-    values, entries = study.enclosures.run(study.box.enclosure, chain)
-    if not values.defined[study.box.free].all():
-        return
-    study.continuous, study.obstacle = True, ""
-    if not entries.defined.all():
-        return
-    matrix = IntervalMatrix(chain.size, chain.rows, chain.columns, entries)
-    if chain.rows.size <= 2 * study.instances:  # otherwise the rows share long forms, best kept whole
-        study.adopt(matrix)
+    ledger, matrix = study.ledger, _enclosure(study)
     if ledger.is_open("lipschitz") and np.isfinite(norm := matrix.norm()):
         record_constant(study, from_float(norm), "the row and column sums of interval bounds on its entries")
     with suppress(GiveUp):
@@ -38,5 +80,5 @@ def prove_by_enclosure(study: Study) -> None:
         if ledger.is_open(*P_LADDER):
             grade = by_comparison(matrix)
             record(study, P_LADDER, grade._replace(reason=_PREFACE + grade.reason))
-    if ledger.is_open("p0") and max(matrix.dominance(), matrix.transposed().dominance()) >= 0:
-        record(study, P_LADDER, Grade(WEAK, ZERO, _PREFACE + "its diagonal is weakly dominant."))
+    if ledger.is_open(*MONOTONE, *P_LADDER):
+        _with_exact_entries(study, matrix)

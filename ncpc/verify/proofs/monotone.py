@@ -51,7 +51,7 @@ def _by_slope(study: Study, piece: Piece, wanted: int) -> Grade:
     ((i, row),) = piece.entries.items()
     slope = row.get(i, number(0))
     bound = study.lower(slope).value
-    if bound < 0 and study.cells > 100 and sign_over(slope, study.region, study.cells, Sign.NONNEGATIVE):
+    if bound < 0 and study.thorough and sign_over(slope, study.region, study.cells, Sign.NONNEGATIVE):
         bound = ZERO
     if bound < 0:
         return Grade()
@@ -237,8 +237,8 @@ def _grade_piece(study: Study, piece: Piece, wanted: int, deep: bool) -> Grade:
     if len(piece.constant) == 1:
         return _by_slope(study, piece, wanted)
     best = _by_parts(study, piece, wanted)
-    rules = (by_common_denominator, _by_dominance, _by_minors, _by_subdivision)
-    for rule in rules if deep and piece.parts else ():
+    rules = (_by_dominance, _by_minors, _by_subdivision) if deep else (by_common_denominator,)
+    for rule in rules if piece.parts else ():
         if best.rung < wanted and sum(len(part.members) ** 2 for part in piece.parts) < 4_000_000:
             with attempt(0.8):
                 best = better(best, rule(study, piece, wanted))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from flint import fmpq
 
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import some_of
-from ncpc.verify.algebra.expressions import total
+from ncpc.verify.algebra.expressions import number, total
 from ncpc.verify.algebra.functions import sign_of, value_of
 from ncpc.verify.algebra.rationals import ONE, ZERO, finite, from_decimal, rounded, show, to_float
 from ncpc.verify.box import Point
@@ -41,25 +42,33 @@ def _by_intervals(study: Study, x: Point, y: Point, moved: list[int]) -> _Produc
         raise GiveUp("F may be undefined")
     products = ((boxes[0] - boxes[1]) * (at_x - at_y))[moved]
     whole = fold("add", products, np.zeros(len(moved), np.int64), 1)
-    if not whole.defined[0] or whole.lo[0] <= 0 <= whole.hi[0] or products.lo.max() <= 0 <= products.hi.max():
-        if not (whole.hi[0] < 0 and study.ledger.is_open("monotone")):
-            return None
     high, largest = float(whole.hi[0]), float(products.hi.max())
-    return _Products(int(np.sign(high)), int(np.sign(largest)), high, largest)
+    settled = not (whole.lo[0] <= 0 <= high or products.lo.max() <= 0 <= largest)
+    if whole.defined[0] and (settled or (high < 0 and study.ledger.is_open("monotone"))):
+        return _Products(int(np.sign(high)), int(np.sign(largest)), high, largest)
+    return None
 
 
 def _exactly(study: Study, x: Point, y: Point, moved: list[int], check_all: bool) -> _Products:
-    at_x, at_y = (Rows(study.exact, lambda j, at=at: study.box.value(at, j)) for at in (x, y))  # type: ignore[misc]
+    at_x, at_y = (Rows(study.exact, partial(study.box.value, at)) for at in (x, y))
     for i in study.free if check_all else ():
         at_x[i], at_y[i]
-    products = [(at_x[i] - at_y[i]).scaled(x.at(i) - y.at(i)) for i in moved]
+    steps, products = {j: x.at(j) - y.at(j) for j in moved}, []
+    for i in moved:
+        if (slopes := study.constant_row(i)) is None:
+            products.append((at_x[i] - at_y[i]).scaled(steps[i]))
+        else:
+            rise = sum((slope.terms[()] * steps[j] for j, slope in slopes.items() if j in steps), ZERO)
+            products.append(number(rise * steps[i]))
     signs, sizes = [], []
-    for product in [total(products), *products]:
+    for product in [total(products), *(each for each in products if each.terms)]:
         check_time()
         signs.append(1)
         with suppress(GiveUp):
             signs[-1] = sign_of(product)
         sizes.append(to_float(value_of(product).hi))
+    if len(signs) <= len(moved):  # some products are 0
+        signs, sizes = [*signs, 0], [*sizes, 0.0]
     return _Products(signs[0], max(signs[1:]), sizes[0], max(sizes[1:]))
 
 
@@ -74,7 +83,8 @@ def named(study: Study, at: Point) -> dict[str, str]:
 
 
 def _in_domain(study: Study, at: Point) -> bool:
-    return study.box.holds(at) and all(at.at(j) != study.box.inner(j)[side] for j, side in study.opened)
+    faces = ((j, side) for j in study.box.doubtful(at) for side in (0, 1) if (j, side) in study.opened)
+    return study.box.holds(at) and all(at.at(j) != study.box.inner(j)[side] for j, side in faces)
 
 
 def _describe(study: Study, x: Point, y: Point, moved: list[int]) -> str:
@@ -139,6 +149,10 @@ def _promising(
     points = np.stack([floats_of(at) for pair in pairs for at in pair], axis=1)
     values = study.samples.run(points)[0]
     products = ((points[:, ::2] - points[:, 1::2]) * (values[:, ::2] - values[:, 1::2]))[moved]
+    sizes = np.abs(values[:, ::2]) + np.abs(values[:, 1::2])
+    products += (
+        1e-14 * (np.abs(points[:, ::2] - points[:, 1::2]) * sizes)[moved] * (products != 0)
+    )  # rounding
     usable = np.isfinite(values[study.box.free]).all(axis=0).reshape(-1, 2).all(axis=1)
     sums, largest = products.sum(axis=0), products.max(axis=0)
     for name, passes in zip(

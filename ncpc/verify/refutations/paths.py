@@ -5,7 +5,7 @@ max d_i (J d)_i >= mu |d|^2 (uniform P), and a Lipschitz constant bounds every e
 such a quantity tends to 0, or an entry to infinity, rules out every constant.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice, product
@@ -121,6 +121,8 @@ def paths_for(study: Study, exprs: list[Expr]) -> Iterator[Path]:
             low, high = study.box.inner(j)
             options[j] = [*ends[j], *([_SMALL, number(0)] if low < 0 < high else ends[j][::-1])]
         yield from (Path(study, {j: options[j][k] for j in variables}) for k in (1, 0, 3, 2))
+        for j, side in product(few if len(variables) > 3 else (), (1, 0)):  # one against all the others
+            yield Path(study, {k: ends[k][side if k == j else 1 - side] for k in variables})
         if len(variables) <= 3:
             choices = [
                 [*ends[j], *(marks[j][:7] if len(variables) == 2 else marks[j][:2])] for j in variables
@@ -153,12 +155,12 @@ def refute_lipschitz(study: Study) -> None:
 
 
 def _refute_by_vanishing(
-    study: Study, name: str, expr: Expr, what: str, guards: list[Expr], **details: Any
+    study: Study, name: str, expr: Expr, what: str, guards: list[Expr], paths: Iterable[Path], **details: Any
 ) -> None:
     """`expr` is at least the modulus wherever the entries `guards` are continuous."""
     if not study.ledger.is_open(name) or study.region.span(expr).lo > 0:
         return
-    for path in paths_for(study, [expr, *guards]):
+    for path in paths:
         check_time()
         if path.limit(expr).hi <= 0:
             with suppress(GiveUp):
@@ -197,7 +199,13 @@ def _refute_by_diagonal(study: Study) -> None:
         if study.continuous and study.lower(slope).value > 0:
             continue
         _refute_by_vanishing(
-            study, "uniform_p", slope, study.slope_name(i, i), [], direction={study.name(i): "1"}
+            study,
+            "uniform_p",
+            slope,
+            study.slope_name(i, i),
+            [],
+            paths_for(study, [slope]),
+            direction={study.name(i): "1"},
         )
         with suppress(GiveUp):
             _refute_at_root(study, i, slope)
@@ -209,9 +217,17 @@ def _refute_by_diagonal(study: Study) -> None:
             return
 
 
+def _most_moving(study: Study, count: int) -> list[Path]:
+    """Paths for the whole Jacobian: the first few, and those that move the most variables."""
+    varying = [entry for i in study.free for entry in study.entries(i).values() if entry.inputs]
+    paths = list(islice(paths_for(study, varying), 200)) if varying else []
+    return list(dict.fromkeys(sorted(paths, key=lambda path: -len(path.moves))[:count] + paths[: count // 4]))
+
+
 def _refute_by_pivots(study: Study) -> None:
     """For a column d of the adjugate of a principal submatrix, all products but d_i (J d)_i are 0."""
     plain = {i: study.entries(i) for i in study.free}
+    paths = _most_moving(study, 30)
     for name, entries in (("uniform_p", plain), ("strongly_monotone", symmetrised(plain))):
         minors, matrix = SymbolicMinors(entries), "J" if entries is plain else "S"
         for subset in (subset for subset in subsets(study.free) if len(subset) > 1):
@@ -231,15 +247,12 @@ def _refute_by_pivots(study: Study) -> None:
                     "on": list(map(study.name, subset)),
                     "column": study.name(i),
                 }
-                _refute_by_vanishing(study, name, quantity, what, [inverse, *guards], **details)
+                _refute_by_vanishing(study, name, quantity, what, [inverse, *guards], paths, **details)
 
 
 def _refute_by_limit_matrix(study: Study) -> None:
     """The directions in which the Jacobian's limit along a path is singular."""
-    varying = [entry for i in study.free for entry in study.entries(i).values() if entry.inputs]
-    paths = list(islice(paths_for(study, varying), 200)) if varying else []
-    paths.sort(key=lambda path: -len(path.moves))
-    for path in paths[: 60 if len(study.free) <= 12 else 4]:
+    for path in _most_moving(study, 40 if len(study.free) <= 12 else 4):
         limits = {i: {j: path.limit(entry) for j, entry in study.entries(i).items()} for i in study.free}
         kept = {i for i, row in limits.items() if i not in row or row[i].bounded}
         matrix: Matrix = {

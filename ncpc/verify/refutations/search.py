@@ -1,5 +1,6 @@
 """A numerical search for a point and a direction along which F falls."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -48,18 +49,18 @@ def _follow(study: Study, values: Floats, jacobian: Any) -> None:
     """Tries the directions that a Jacobian suggests, each rounded as far as it will bear."""
     at = study.box.clipped(Point(values, {}))
     finder = dense_directions if isinstance(jacobian, np.ndarray) else sparse_directions
-    for direction in finder(study, jacobian):
+    for direction in islice(finder(study, jacobian), 12):
+        failures = 0
         for digits in (0, 1, 2, 4, 8, 14):
             near = np.round(direction / np.abs(direction).max(), digits)
             products = (near * (jacobian @ near))[near != 0]
             reverses = products.size and products.max() < 0 and study.ledger.is_open("p0")
             falls = digits > 0 and products.sum() < 0 and study.ledger.is_open("monotone")
-            if (
-                (reverses or falls)
-                and try_direction(study, at, from_floats(study, near, digits))
-                and reverses
-            ):
-                break
+            if reverses or falls:
+                found = try_direction(study, at, from_floats(study, near, digits))
+                failures += not found
+                if (found and reverses) or failures == 2:
+                    break
 
 
 def _jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
@@ -70,7 +71,7 @@ def _jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
 
 
 def _flat_directions(study: Study, points: Floats, entries: Floats) -> None:
-    """A row that does not move with its own variable; then two variables whose minor vanishes."""
+    """A row that does not move with its own variable; all variables at once; two whose minor vanishes."""
     chain, ledger = study.chain, study.ledger
     on_diagonal = chain.rows == chain.columns
     diagonals = np.zeros((len(points), chain.size))
@@ -86,6 +87,9 @@ def _flat_directions(study: Study, points: Floats, entries: Floats) -> None:
         for point in set(np.flatnonzero(flat[:, k])[[0, -1]]) if flat[:, k].any() else ():
             follow(point, {k: 1.0})
     if len(points) and chain.rows.size and chain.size > 8:
+        sums = np.bincount(chain.rows, entries[0], chain.size)
+        if (np.abs(sums) <= NOISE * np.abs(diagonals[0])).all():  # as in a network with no node held
+            follow(0, dict.fromkeys(range(chain.size), 1.0))
         keys, mirrored = chain.rows * chain.size + chain.columns, chain.columns * chain.size + chain.rows
         at = np.minimum(np.searchsorted(keys, mirrored), keys.size - 1)
         there, back = entries[0], np.where(keys[at] == mirrored, entries[0, at], 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise
 
 from flint import fmpq
 
@@ -47,7 +47,7 @@ def directions(
             return
     for members in blocks(matrix):
         ties = 0
-        limit = 2**22 if study.program.is_affine and study.cells > 100 else 600
+        limit = 2**22 if study.program.is_affine and study.thorough else 600
         for subset, minor in islice(principal_minors(matrix, members), limit):
             if not study.ledger.is_open(*wanted[1]) or (ties and not study.ledger.is_open("p0")):
                 break
@@ -72,7 +72,7 @@ def _points(study: Study) -> Iterator[Point]:
                 yield centre.moved(located(study, bound.where))
         for j in sorted({j for entry in entries.values() for j in entry.variables})[:4]:
             marks = sorted(approximate(mark) for mark in landmarks(study, entries.values(), j))
-            between = [(a + b) / 2 for a, b in zip(marks, marks[1:])]
+            between = [(a + b) / 2 for a, b in pairwise(marks)]
             for value in [*marks, *between, *([marks[0] - 1, marks[-1] + 1] if marks else [])]:
                 yield centre.moved({j: value})
     if rows and len(study.free) <= 4:

@@ -232,3 +232,31 @@ def porous(m):
         lambda x: matrix @ sparse.diags_array(0.05 + 2 * x),
         np.zeros(m * m),
     )
+
+
+def elastic_block(m):
+    """Navier's equations for a cube that is pressed sideways onto a ball."""
+    one, first = sparse.eye_array(m), (sparse.eye_array(m, k=1) - sparse.eye_array(m, k=-1)) / 2
+    axes = [[first if axis == k else one for k in range(3)] for axis in range(3)]
+    slopes = [sparse.kron(sparse.kron(a, b), c) for a, b, c in axes]
+    squares = [d.T @ d for d in differences(m, 3)]
+    blocks = [
+        [laplacian(m, 3) + 2 * squares[i] if i == j else -2 * slopes[i] @ slopes[j] for j in range(3)]
+        for i in range(3)
+    ]
+    lower = np.append(np.full(2 * m**3, -np.inf), bump(m, 3))
+    return affine(sparse.block_array(blocks), np.full(3 * m**3, 1 / m**2), lower)
+
+
+def patch(m):
+    """The obstacle is under the middle only. Elsewhere the equation is written with the other sign."""
+    bounded = bump(m) > 0
+    matrix = sparse.diags_array(np.where(bounded, 1.0, -1.0)) @ laplacian(m)
+    return affine(matrix, np.zeros(m * m), np.where(bounded, bump(m), -np.inf))
+
+
+def contact_force(m):
+    """The obstacle problem with the force of contact as a variable."""
+    one = sparse.eye_array(m * m)
+    matrix, lower = sparse.block_array([[laplacian(m), -one], [one, None]]), np.repeat([-np.inf, 0], m * m)
+    return affine(matrix, np.append(np.zeros(m * m), -bump(m)), lower)

@@ -3,8 +3,8 @@
 from ncpc.native import STAGES
 from ncpc.support.cache import code_version, digest, is_stored, store
 
-# From this size a single solve repays loading Numba.
-_LARGE = 20_000
+# From this size a single solve repays loading Numba. Below it the time goes to linear algebra, not to F.
+_LARGE = 2_000_000
 # Evaluations in NumPy that take about as long as loading the native solver, or compiling it the first time.
 _LOADING, _COMPILING = 4_000, 60_000
 

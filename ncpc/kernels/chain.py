@@ -69,7 +69,7 @@ def bordered_jacobian(layout: Layout, slopes: Floats, substitute_all: bool = Fal
 
 
 class _Assembly:
-    """Gathers slopes in a matrix. Its rows are F and the intermediates, its columns x and the intermediates."""
+    """Gathers slopes in a matrix. Its rows are F, its columns x, and both go on with the intermediates."""
 
     def __init__(self, layout: Layout) -> None:
         n = layout.size

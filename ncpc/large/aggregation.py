@@ -14,7 +14,7 @@ _DOMINANT = 5.0  # relaxation alone settles a row whose diagonal is this many ti
 
 
 def aggregates(matrix: Any, symmetric: bool) -> tuple[Ints, int]:
-    """The aggregate of each unknown, and how many there are. That count also labels those that are in none."""
+    """The aggregate of each unknown, and how many there are. That count labels those in none."""
     links = matrix if symmetric else (matrix + matrix.T).tocsr()
     n, rows, columns = links.shape[0], entry_rows(links), links.indices
     pull = np.maximum(-links.data, 0, dtype=np.float32)
@@ -33,7 +33,7 @@ def aggregates(matrix: Any, symmetric: bool) -> tuple[Ints, int]:
 
 
 def coarse_pattern(matrix: Any, labels: Ints, count: int) -> tuple[Any, Any]:
-    """The pattern of P'AP, and which of its entries each entry of A is added to (one past the last for none)."""
+    """The pattern of P'AP, and the entry of it that each entry of A is added to (or one past the last)."""
     short = labels.astype(np.int32)
     rows, columns = per_entry(matrix, short), short[matrix.indices]
     shape, own = (count + 1, count + 1), np.arange(count + 1, dtype=np.int32)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ncpc.large import systems
 from ncpc.large.factors import dense_lu
-from ncpc.large.structure import is_dominant, narrow_order, principal
+from ncpc.large.structure import narrow_order, principal
 from ncpc.support.arrays import Bools, Floats
 
 _LEAST_FOR_MULTIGRID, _LEAST_BAND = 1500, 12
@@ -20,14 +20,14 @@ class ConstrainedSolver:
     The `outer` unknowns have dense rows or columns. The rest, the `core`, has a positive diagonal.
     """
 
-    def __init__(self, matrix: Any, core: Any, outer: Bools, dominant: bool | None = None) -> None:
+    def __init__(self, matrix: Any, core: Any, outer: Bools, dominant: bool) -> None:
         self.matrix, self.core, self.outer = matrix, core, outer
         self._multigrid: Any = None
         count, size = np.count_nonzero(outer), core.shape[0]
         wide = (
             count <= _MOST_OUTER and size >= _LEAST_FOR_MULTIGRID and narrow_order(core, 4)[1] > _LEAST_BAND
         )
-        if wide and (is_dominant(core) if dominant is None else dominant):
+        if wide and dominant:
             self._coarsen()
             self._through = np.zeros((count, size))  # core^-1 times each outer column, as last known
 
@@ -44,7 +44,7 @@ class ConstrainedSolver:
             self._coarsen()
 
     def reach(self) -> float:
-        """max(core^-1 diagonal). For an M-matrix it is a little over 1 / (least eigenvalue of diagonal^-1 core)."""
+        """max(core^-1 diagonal). For an M-matrix, about 1 / (least eigenvalue of diagonal^-1 core)."""
         diagonal = self.core.diagonal()
         if self._multigrid:
             self._multigrid.constrain(1e-14 * diagonal)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncpc.large.factors import Solve, dense_lu, singular
-from ncpc.large.structure import degrees, entry_rows, per_entry, row_maxima, with_data
+from ncpc.large.structure import degrees, entry_rows, per_entry, row_norms, with_data
 from ncpc.support.arrays import Bools, Floats
 
 _LEAST_PIVOT = 1e-9  # of its row; refinement wins back what such a pivot loses
@@ -14,7 +14,7 @@ _MOST_FILL = 6  # times the entries of the matrix
 
 
 def sound_pivots(matrix: Any) -> Bools:
-    return np.abs(matrix.diagonal()) > _LEAST_PIVOT * row_maxima(matrix, np.abs(matrix.data))
+    return np.abs(matrix.diagonal()) > _LEAST_PIVOT * row_norms(matrix)
 
 
 def leaves(matrix: Any) -> Bools:

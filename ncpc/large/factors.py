@@ -1,4 +1,4 @@
-"""LU factors: dense, banded or sparse. Each gives a function that solves, with NaN if the matrix is singular."""
+"""LU factors: dense, banded or sparse. Each is a function that solves, or gives NaN if it is singular."""
 
 from collections.abc import Callable
 from typing import Any
@@ -42,7 +42,7 @@ def banded_lu(matrix: Any, order: Any, width: int) -> Solve:
 
 
 def general_lu(matrix: Any, on_diagonal: bool = True) -> Solve:
-    """Pivots `on_diagonal` keep the fill that of a Cholesky factor; otherwise they are chosen for stability."""
+    """Pivots `on_diagonal` fill in no more than Cholesky's; otherwise they are chosen for stability."""
     if not matrix.diagonal().all() and structural_rank(matrix != 0) < matrix.shape[0]:
         return singular  # SuperLU may crash on such a matrix
     try:

@@ -34,7 +34,7 @@ class _Level:
                 self.twice = pattern.nnz < 0.4 * matrix.nnz and not self.next.exact
             self.live_labels = self.labels
 
-    def _summed(self, data: Floats, count: int) -> Floats:
+    def _summed(self, data: Floats, count: int) -> Any:
         return np.bincount(self.entry_labels, data, count + 1)[:count]
 
     def set_values(self, data: Floats, held: Bools | None = None) -> None:
@@ -57,7 +57,7 @@ class _Level:
             self.matrix.data[self.diagonal_at] *= 1 + 1e-12  # without boundary conditions it is singular
             self.solve = general_lu(self.matrix)
 
-    def restricted(self, vector: Floats) -> Floats:
+    def restricted(self, vector: Floats) -> Any:
         assert self.next
         return np.bincount(self.live_labels, vector, self.next.size + 1)[:-1]
 
@@ -93,15 +93,15 @@ class _Level:
 
 
 class Multigrid:
-    """The aggregates are found once. A shift of the diagonal then costs little, and other values a few products."""
+    """The aggregates are found once. Shifting the diagonal then costs little, and new values not much."""
 
     def __init__(self, matrix: Any) -> None:
         """`matrix` is CSR without duplicates, and has a positive diagonal."""
         self.matrix, self.symmetric = matrix, is_symmetric(matrix)
         self._top = _Level(matrix, self.symmetric)
         self._held: Bools | None = None
+        self._free: Bools | None = None
         self._stale = False
-        self.cycles = 0
 
     def renew(self, matrix: Any) -> bool:
         """Take other values, if they have the same pattern."""
@@ -114,7 +114,9 @@ class Multigrid:
 
     def constrain(self, shift: Floats, held: Bools | None = None) -> None:
         """From now on solve with `shift` added to the diagonal, and with the held unknowns at 0."""
-        same = held is self._held or np.array_equal(held, self._held)
+        same = held is self._held or (
+            held is not None and self._held is not None and (held == self._held).all()
+        )
         if self._stale or not same:
             self._top.set_values(self.matrix.data, held)
             self._held, self._stale = held, False
@@ -128,7 +130,6 @@ class Multigrid:
         return conjugate_directions(self._cycle, right, weights, reduction, most, 1 if self.symmetric else 5)
 
     def _cycle(self, right: Floats) -> tuple[Floats, Floats]:
-        self.cycles += 1
         x, image = self._top.cycle(right)
         if self._free is not None:
             x *= self._free

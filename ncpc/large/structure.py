@@ -24,12 +24,21 @@ def with_data(matrix: Any, data: Any) -> Any:
     return type(matrix)((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
+def scaled_rows(matrix: Any, factors: Floats) -> Any:
+    return with_data(matrix, matrix.data * per_entry(matrix, factors))
+
+
 def row_maxima(matrix: Any, values: Any) -> Floats:
     """The largest of `values`, one for each stored entry, in each row; at least 0."""
     filled, maxima = np.flatnonzero(np.diff(matrix.indptr)), np.zeros(matrix.shape[0])
     if filled.size:
         maxima[filled] = np.maximum(np.maximum.reduceat(values, matrix.indptr[filled]), 0)
     return maxima
+
+
+def row_norms(matrix: Any) -> Floats:
+    """The sum of the magnitudes in each row."""
+    return with_data(matrix, np.abs(matrix.data)) @ np.ones(matrix.shape[1])
 
 
 def principal(matrix: Any, chosen: Ints) -> Any:
@@ -75,12 +84,13 @@ def is_symmetric(matrix: Any) -> bool:
 
 
 def is_dominant(matrix: Any) -> bool:
-    """Whether it looks like diffusion: a positive diagonal that about outweighs the rest of each row or column."""
+    """Whether, as in diffusion, a positive diagonal about outweighs the rest of nearly every row or column."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():
         return False
     magnitudes, ones = with_data(matrix, np.abs(matrix.data)), np.ones(diagonal.size)
-    return any((side @ ones <= _MOST_WEIGHT * diagonal).all() for side in (magnitudes, magnitudes.T))
+    weights = (side @ ones / diagonal for side in (magnitudes, magnitudes.T))
+    return any((weight > _MOST_WEIGHT).mean() <= 0.03 and weight.max() <= 10 for weight in weights)
 
 
 def may_be_definite(matrix: Any) -> bool:

@@ -1,20 +1,29 @@
 """Chooses how to solve with a sparse matrix, and checks the answer."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import gmres
 
 from ncpc.large.elimination import leaves, sound_pivots, without_hubs, without_leaves
 from ncpc.large.factors import Solve, banded_lu, dense_lu, general_lu, singular
-from ncpc.large.structure import hubs, is_dominant, narrow_order, row_maxima
+from ncpc.large.structure import (
+    degrees,
+    hubs,
+    is_dominant,
+    is_symmetric,
+    may_be_definite,
+    narrow_order,
+    row_norms,
+    scaled_rows,
+)
 from ncpc.support.arrays import Floats
 
-NARROW = 40  # a band up to this is factorised as one
-_SMALL, _MOST_DENSE = 200, 4000
+_NARROW = 40  # a band up to this is factorised as one
+_SMALL, _MOST_DENSE = 200, 4000  # unknowns
+_MOST_BANDED = 10_000_000  # entries on one side of the diagonal
 _FEW_HUBS = 12
 _WIDE = 120  # from this band on, multigrid beats a factorisation even for one accurate solve
 _ACCURACY = 1e-10
@@ -28,7 +37,7 @@ def solve(matrix: Any, right: Floats) -> Floats:
     """
     if not right.any():
         return np.zeros(right.size)
-    sizes = row_maxima(matrix, np.abs(matrix.data))
+    sizes = row_norms(matrix)
     if not (sizes.all() and np.isfinite(sizes).all() and np.isfinite(right).all()):
         return singular(right)
     quick, x, rest, before = _solver(matrix), np.zeros(right.size), right, np.inf
@@ -53,7 +62,7 @@ def _solver(matrix: Any) -> Solve:
     dense = hubs(matrix)
     if not dense.any():
         order, width = narrow_order(matrix, 4)
-        if width <= NARROW and (n * width <= 20 * matrix.nnz):
+        if width <= _NARROW and (n * width <= 20 * matrix.nnz):
             return banded_lu(matrix, order, width)
     if (chosen := leaves(matrix)).sum() >= n / 3:
         return without_leaves(matrix, chosen, _solver)
@@ -63,25 +72,34 @@ def _solver(matrix: Any) -> Solve:
             if bordered is not singular:
                 return bordered
         return general_lu(matrix, on_diagonal=False)  # its ordering sets dense rows aside
-    return _for_mesh(matrix, width)
+    return _for_mesh(matrix, order, width)
 
 
-def _for_mesh(matrix: Any, width: int) -> Solve:
-    """The work of a sparse factorisation grows with the cube of the band."""
+def _for_mesh(matrix: Any, order: Any, width: int) -> Solve:
+    """Iterates first if that may be quicker: the work of a factorisation grows with the cube of the band."""
     n = matrix.shape[0]
-
-    @cache
-    def direct() -> Solve:
-        if n <= _MOST_DENSE and width > n / 3 and matrix.nnz > 6 * n:
-            return dense_lu(matrix.toarray())
-        return general_lu(matrix, on_diagonal=bool(sound_pivots(matrix).all()))
-
-    if width >= _WIDE and n > 2000 and is_dominant(matrix):
-        return _or_else(_by_multigrid(matrix), direct)
+    direct = cache(partial(_factorised, matrix, order, width))
+    work = float(width) ** 3 / matrix.nnz  # about, in products with the matrix
+    if n > 2000 and width >= _WIDE:
+        signs = np.sign(matrix.diagonal())
+        upright = scaled_rows(matrix, signs)
+        if is_dominant(upright) or (work > 500 and may_be_definite(upright)):
+            return _or_else(_by_multigrid(upright, signs), direct)
     steps = int(0.02 * float(width) ** 3 / (matrix.nnz + _RESTART * n))
     if n > _MOST_DENSE and steps >= 2 * _RESTART:
         return _or_else(_by_gmres(matrix, steps), direct)
     return direct()
+
+
+def _factorised(matrix: Any, order: Any, width: int) -> Solve:
+    """LAPACK is so much faster than SuperLU for each operation that it pays to store some zeros."""
+    n, counts = matrix.shape[0], degrees(matrix)
+    if 1000 <= n <= _MOST_DENSE and width > n / 3 and matrix.nnz > 6 * n:
+        return dense_lu(matrix.toarray())
+    regular = counts.max() <= 2.5 * counts.mean()
+    if regular and 3 * width <= n <= 60 * width and n * width <= _MOST_BANDED:
+        return banded_lu(matrix, order, width)
+    return general_lu(matrix, (regular or is_symmetric(matrix)) and bool(sound_pivots(matrix).all()))
 
 
 def _or_else(iterative: Callable[[Floats], Floats | None], direct: Callable[[], Solve]) -> Solve:
@@ -96,14 +114,14 @@ def _or_else(iterative: Callable[[Floats], Floats | None], direct: Callable[[], 
     return solve
 
 
-def _by_multigrid(matrix: Any) -> Callable[[Floats], Floats | None]:
+def _by_multigrid(matrix: Any, signs: Floats) -> Callable[[Floats], Floats | None]:
     from ncpc.large.multigrid import Multigrid
 
     multigrid = Multigrid(matrix)
     multigrid.constrain(np.zeros(matrix.shape[0]))
 
     def solve(right: Floats) -> Floats | None:
-        x, share = multigrid.solve(right, 0.1 * _ACCURACY, 150)
+        x, share = multigrid.solve(signs * right, 0.1 * _ACCURACY, 150)
         return x if share < 1e-4 else None
 
     return solve
@@ -111,9 +129,9 @@ def _by_multigrid(matrix: Any) -> Callable[[Floats], Floats | None]:
 
 def _by_gmres(matrix: Any, steps: int) -> Callable[[Floats], Floats | None]:
     """On rows of equal size, for as long as it promises to finish within `steps`."""
-    sizes = row_maxima(matrix, np.abs(matrix.data))
+    sizes = row_norms(matrix)
     scale = np.where(matrix.diagonal() < 0, -1, 1) / np.where(sizes > 0, sizes, 1)
-    scaled, rounds = sparse.diags_array(scale) @ matrix, min(steps // _RESTART, 200)
+    scaled, rounds = scaled_rows(matrix, scale), min(steps // _RESTART, 200)
 
     def solve(right: Floats) -> Floats | None:
         x, right = np.zeros(right.size), scale * right

@@ -25,7 +25,7 @@ _MOST_STEPS = 120  # of each phase
 
 
 def penalty_continuation(problem: Problem, run: Run, start: Floats, jacobian: Any) -> Solution | None:
-    """`jacobian` is a SparseJacobian at the start. Nothing if it does not suit, or the steps do not converge."""
+    """`jacobian` is a SparseJacobian at the start. Nothing if it does not suit, or the steps fail."""
     try:
         path = Path(problem, run, start, jacobian)
         if _is_warm(path) and (solution := _finish(path, patience=3)):
@@ -47,7 +47,9 @@ def _is_warm(path: Path) -> bool:
         return dot(step, step)
 
     origin = path.clip(np.zeros(path.x.size))
-    return _excess(path) <= 1 or ((origin != path.x).any() and distance(path.x) <= 1e-3 * distance(origin))
+    if np.array_equal(origin, path.x):
+        return _excess(path) <= 1
+    return _excess(path) <= 1 or distance(path.x) <= 1e-3 * distance(origin)
 
 
 def _follow_penalty(path: Path, most_growth: float) -> bool:
@@ -109,8 +111,8 @@ def _active_set_step(path: Path, held: Bools, target: Floats, reduction: float) 
     path.move(z - step, rows + path.model.diagonal * (path.z - z))
 
 
-def _excess(path: Path) -> np.float64:
-    """The largest violation, in tolerances. Rows that are scaled down get less, but none less than rounding."""
+def _excess(path: Path) -> float:
+    """The largest violation, in tolerances. A row that is scaled down gets less, down to rounding."""
     x, f, diagonal = path.x, path.f, path.model.diagonal
     off = np.maximum(f * (x > path.lower), -f * (x < path.upper))
     size = diagonal * np.abs(x)

@@ -6,17 +6,18 @@ import numpy as np
 
 from ncpc.large.constrained import ConstrainedSolver
 from ncpc.large.krylov import dot
-from ncpc.large.structure import hubs, is_dominant, may_be_definite, principal
+from ncpc.large.structure import hubs, is_dominant, may_be_definite, principal, scaled_rows
 from ncpc.solver.points import EPSILON, evaluate, linearise
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import ITERATIONS, Run, visit
 from ncpc.solver.sparse import SparseJacobian
-from ncpc.support.arrays import Bools, Floats
+from ncpc.support.arrays import Bools, Floats, Ints
 
 _MOST_OUTER = 0.05  # of all unknowns
 _STALE = 0.03  # a Jacobian is kept while F strays less than this from it
-_FALL = 0.7
-_SHORTEST, _MOST_DAMPED = 1e-4, 40
+_FALL = 0.7  # the least share of a diagonal entry that the next Jacobian keeps
+_SHORTEST = 1e-4
+_MOST_DAMPING = 120.0  # a step cut to length t counts as 1 / sqrt(t)
 
 
 class GiveUp(Exception):
@@ -26,9 +27,13 @@ class GiveUp(Exception):
 class LinearModel:
     """The Jacobian in the movable variables. Raises GiveUp unless its sparse core is like diffusion."""
 
-    def __init__(self, jacobian: Any, movable: Any) -> None:
+    def __init__(self, jacobian: Any, movable: Ints, unbounded: Bools) -> None:
         self.movable, self.size = movable, movable.size
-        self.jacobian = self.solver = None
+        # An equation may have been written with either sign.
+        self._turned = np.flatnonzero(unbounded & (jacobian.whole.diagonal()[movable] < 0))
+        self.jacobian: Any = None
+        self.solver: ConstrainedSolver
+        self.diagonal: Floats
         self._reach = 0.0
         self.renew(jacobian)
 
@@ -36,6 +41,8 @@ class LinearModel:
         whole, n, before = jacobian.whole, self.size, self.jacobian
         if n < jacobian.size:
             whole = principal(whole, np.append(self.movable, np.arange(jacobian.size, whole.shape[0])))
+        if self._turned.size:
+            whole = scaled_rows(whole, self._signed(np.ones(whole.shape[0])))
         known = before is not None and before.border == jacobian.border
         if not known:
             self._outer = hubs(whole) | (np.arange(whole.shape[0]) >= n)
@@ -51,7 +58,7 @@ class LinearModel:
         else:
             raise GiveUp
         self.jacobian, self.times = jacobian, SparseJacobian(whole, n).times
-        # Where F has just turned flat, Newton's step would be far too long. So the diagonal falls only slowly.
+        # Where F has just turned flat, Newton's step would be far too long. So the diagonal falls slowly.
         self._support = np.maximum(_FALL * self.diagonal - diagonal[:n], 0) if known else None
         self.diagonal = diagonal[:n] if self._support is None else diagonal[:n] + self._support
         if self.hubs.size:  # a multiplier has no diagonal: take about that of the Schur complement
@@ -61,6 +68,14 @@ class LinearModel:
                 self._support[self.hubs] = 0
             if not (self.diagonal > 0).all():
                 raise GiveUp
+
+    def _signed(self, rows: Floats) -> Floats:
+        rows[self._turned] *= -1
+        return rows
+
+    def own_rows(self, values: Floats) -> Floats:
+        """The rows of F that this models, with its signs."""
+        return self._signed(values[self.movable])
 
     def reach(self) -> float:
         """About the condition number of the core."""
@@ -89,17 +104,17 @@ class Path:
 
     def __init__(self, problem: Problem, run: Run, start: Floats, jacobian: Any) -> None:
         self.problem, self.run = problem, run
-        self._movable = movable = np.flatnonzero(problem.lower < problem.upper)
+        movable = np.flatnonzero(problem.lower < problem.upper)
         if not movable.size:
             raise GiveUp
-        self.model = LinearModel(jacobian, movable)
         self.lower, self.upper = problem.lower[movable], problem.upper[movable]
+        self.model = LinearModel(jacobian, movable, np.isinf(self.lower) & np.isinf(self.upper))
         self.point, self.values = start, evaluate(problem, run, start)
         if not np.isfinite(self.values).all():
             raise GiveUp
         self.z = self.x = start[movable]
-        self.f = self.values[movable]
-        self._fresh, self._damped = True, 0  # whether the Jacobian is that at x; the steps cut short so far
+        self.f = self.model.own_rows(self.values)
+        self._fresh, self._damped = True, 0.0  # whether the Jacobian is that at x; the damping so far
         visit(problem, run, start, self.values)
 
     def clip(self, z: Floats) -> Floats:
@@ -123,9 +138,9 @@ class Path:
             raise GiveUp
         while True:
             point, x = self.point.copy(), self.clip(z)
-            point[self._movable] = x
+            point[self.model.movable] = x
             values = evaluate(problem, run, point)
-            f = values[self._movable]
+            f = self.model.own_rows(values)
             if not np.isfinite(f).all():
                 stray = against = np.inf
             else:
@@ -142,15 +157,15 @@ class Path:
             z = self.z + length * (goal - self.z)
         self.z, self.x, self.f, self.point, self.values = z, x, f, point, values
         visit(problem, run, point, values)
-        self._fresh, self._damped = problem.affine, self._damped + (length < 1)
-        if self._damped > _MOST_DAMPED:
+        self._fresh, self._damped = problem.affine, self._damped + (length < 1) / np.sqrt(length)
+        if self._damped > _MOST_DAMPING:
             raise GiveUp
         if stray > _STALE or length < 1:
             self.jacobian()
         return length == 1
 
     def _strayed(self, z: Floats, x: Floats, f: Floats, removed: Floats) -> tuple[float, float]:
-        """The error of the model, as a share of the residual that the step removes: in norm, and along the step.
+        """The model's error, as a share of the residual that the step removes: in norm, and along the step.
 
         If the first is below 1 the residual falls. If the second is, the energy does, where there is one.
         """

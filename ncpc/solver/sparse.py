@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ncpc.large import systems
 from ncpc.large.factors import singular
-from ncpc.large.structure import entry_rows, is_dominant, per_entry, principal, row_maxima, with_data
+from ncpc.large.structure import entry_rows, is_dominant, principal, row_maxima, scaled_rows, with_data
 from ncpc.support.arrays import Floats
 
 _MOST_LEAST_SQUARES = 20_000
@@ -85,7 +85,7 @@ def _damped(matrix: Any, diagonal: Floats, weights: Floats, right: Floats, root:
     """Solves the optimality conditions of the least-squares problem. Rows without a `root` hold exactly."""
     if right.size > _MOST_LEAST_SQUARES and is_dominant(matrix):
         return _undamped(matrix, diagonal + root, weights, right)  # as regular, and far cheaper
-    rows = with_data(matrix, matrix.data * per_entry(matrix, weights)) + sparse.diags_array(diagonal)
+    rows = scaled_rows(matrix, weights) + sparse.diags_array(diagonal)
     shift = sparse.diags_array(root, format="csr")
     conditions = sparse.block_array([[shift, rows], [rows.T, -shift]], format="csr")
     return systems.solve(conditions, np.append(right, np.zeros(right.size)))[right.size :]

@@ -107,10 +107,10 @@ def _solve(translation: Translation, options: Settings) -> tuple[str, list[str],
     """A key of the result codes, the lines of the message, and the value of each variable of the file."""
     import numpy as np
 
-    import ncpc
+    from ncpc.api.model import Model
 
     program = translation.program
-    result = ncpc.Model(program).solve(**options.solve, verbose=bool(options.output))
+    result = Model(program).solve(**options.solve, verbose=bool(options.output))
     outcome, values = str(result.status), result.nodes[translation.nodes]
     lines = [*result.message.splitlines(), f"{result.iterations} iterations, residual {result.residual:.1e}"]
     undefined = translation.nodes[~np.isfinite(values)]

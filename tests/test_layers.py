@@ -29,7 +29,7 @@ def imported(node):
 
 def imports_of(layer):
     files = (PACKAGE / layer).rglob("*.py")
-    return {tuple(name.split(".")[:2]) for file in files for name in imported(ast.parse(file.read_bytes()))}
+    return {(*name.split("."), "")[:2] for file in files for name in imported(ast.parse(file.read_bytes()))}
 
 
 def test_every_sub_package_has_a_place():

@@ -1,12 +1,15 @@
 """When machine code pays for itself."""
 
+import sys
+
 from ncpc.native import STAGES
 from ncpc.support.cache import code_version, digest, is_stored, store
 
 # From this size a single solve repays loading Numba. Below it the time goes to linear algebra, not to F.
 _LARGE = 2_000_000
-# Evaluations in NumPy that take about as long as loading the native solver, or compiling it the first time.
-_LOADING, _COMPILING = 4_000, 60_000
+# Evaluations in NumPy that take about as long as going native: if this process has the native solver,
+# if it must load that, and if it must compile that.
+_AT_HAND, _LOADING, _COMPILING = 1_000, 4_000, 60_000
 
 
 def _marker() -> str:
@@ -20,6 +23,9 @@ def note_native_solver() -> None:
 
 
 def break_even() -> int:
+    loops = sys.modules.get("ncpc.native.loops")
+    if loops and loops.has_newton():
+        return _AT_HAND
     return _LOADING if is_stored(_marker()) else _COMPILING
 
 
@@ -28,4 +34,4 @@ def pays(size: int, evaluations: float) -> bool:
 
     Switching once NumPy has cost as much as the switch would is never worse than twice the best choice.
     """
-    return size >= _LARGE or (evaluations >= _LOADING and evaluations >= break_even())
+    return size >= _LARGE or (evaluations >= _AT_HAND and evaluations >= break_even())

@@ -25,6 +25,7 @@ from ncpc.solver.run import Status
 from ncpc.solver.starts import defined_start
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.limits import check_limit, limits_set
 
 if TYPE_CHECKING:
     from ncpc.study.results import Sweep
@@ -151,6 +152,17 @@ class Model:
         """The Jacobian of F at x, as a SciPy sparse array."""
         kernels = self.problem(backend).kernels
         slopes = kernels.slopes(kernels.values(numbers(x, self.program.size, "x", infinite=True)))
+        bordered, n = bordered_jacobian(self._layout, slopes), self.program.size
+        if bordered.shape[0] == n:
+            return bordered
+        readers, inputs = (
+            np.count_nonzero(np.diff(bordered[:n, n:].indptr)),
+            np.diff(bordered[n:].indptr).max(),
+        )
+        with limits_set(self.source.limits if self.source else None):
+            check_limit(
+                "expansion", int(readers) * int(inputs), "the Jacobian, with its shared totals written out,"
+            )
         return bordered_jacobian(self._layout, slopes, substitute_all=True)
 
     def solve(self, method: str = "auto", *, start: Any = None, **options: Any) -> Result:

@@ -46,6 +46,10 @@ def _paper(
     return algorithm_4_1(problem, NativeRun(borrowed(tally), address), start, PaperSettings(*settings))
 
 
+def has_newton() -> bool:
+    return bool(_newton.overloads)
+
+
 class NativeLoops:
     """The native loops that suit one problem on native kernels, and the arguments that describe it."""
 

@@ -92,8 +92,8 @@ def test_models_and_results_survive_pickling():
 def test_auto_goes_native_once_numpy_has_cost_as_much(monkeypatch):
     from ncpc.api import backends
 
-    monkeypatch.setattr(backends, "_LOADING", 20)
-    monkeypatch.setattr(backends, "_COMPILING", 20)
+    for cost in ("_AT_HAND", "_LOADING", "_COMPILING"):
+        monkeypatch.setattr(backends, cost, 20)
     model = ncpc.load(references.MODELS / "josephy.ncp")
     used = [model.solve().backend for _ in range(8)]
     assert (used[0], used[-1]) == ("numpy", "native")
@@ -108,3 +108,9 @@ def test_native_kernels_on_two_threads_agree_with_numpy(monkeypatch):
     weights = np.sin(index[:, None] + index)
     assert model.F(x, "native") == pytest.approx(weights @ x**2, abs=1e-11)
     assert np.allclose(model.jacobian(x, "native").toarray(), 2 * weights * x, rtol=0, atol=1e-13)
+
+
+def test_a_jacobian_too_full_to_hold_is_refused():
+    model = ncpc.load(references.MODELS / "cournot.ncp", {"N": 100_000})
+    with pytest.raises(ncpc.ModelError, match="expansion limit"):
+        model.jacobian(model.x0)

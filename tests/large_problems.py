@@ -260,3 +260,8 @@ def contact_force(m):
     one = sparse.eye_array(m * m)
     matrix, lower = sparse.block_array([[laplacian(m), -one], [one, None]]), np.repeat([-np.inf, 0], m * m)
     return affine(matrix, np.append(np.zeros(m * m), -bump(m)), lower)
+
+
+def mixed_units(m):
+    units = sparse.diags_array(10 ** np.random.default_rng(8).uniform(0, 3, m * m))
+    return affine(units @ laplacian(m), np.zeros(m * m), bump(m))

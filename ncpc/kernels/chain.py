@@ -9,7 +9,7 @@ from ncpc.kernels.layout import Layout
 from ncpc.support.arrays import Floats, Ints
 
 # Substituting an intermediate with a inputs into b readers turns a + b entries into a b.
-_MOST_GROWTH = 12
+_MOST_GROWTH = 6
 
 
 def dense_jacobian(layout: Layout, slopes: Floats) -> Floats:

@@ -9,7 +9,14 @@ from scipy import sparse
 from ncpc.large.aggregation import aggregates, coarse_pattern
 from ncpc.large.factors import general_lu
 from ncpc.large.krylov import conjugate_directions, dot
-from ncpc.large.structure import entry_rows, is_symmetric, per_entry, with_data
+from ncpc.large.structure import (
+    entry_rows,
+    is_symmetric,
+    per_entry,
+    scaled_rows,
+    symmetrising_scale,
+    with_data,
+)
 from ncpc.support.arrays import Bools, Floats
 
 _COARSEST = 500
@@ -97,19 +104,26 @@ class Multigrid:
 
     def __init__(self, matrix: Any) -> None:
         """`matrix` is CSR without duplicates, and has a positive diagonal."""
-        self.matrix, self.symmetric = matrix, is_symmetric(matrix)
-        self._top = _Level(matrix, self.symmetric)
+        self.symmetric = is_symmetric(matrix)
+        # Adding up rows is sound only if they are in the same units.
+        self._scale = None if self.symmetric else symmetrising_scale(matrix)
+        self.symmetric |= self._scale is not None
+        self.matrix = self._balanced(matrix)
+        self._top = _Level(self.matrix, self.symmetric)
         self._held: Bools | None = None
         self._free: Bools | None = None
         self._stale = False
+
+    def _balanced(self, matrix: Any) -> Any:
+        return matrix if self._scale is None else scaled_rows(matrix, self._scale)
 
     def renew(self, matrix: Any) -> bool:
         """Take other values, if they have the same pattern."""
         old = self.matrix
         if not (np.array_equal(old.indptr, matrix.indptr) and np.array_equal(old.indices, matrix.indices)):
             return False
-        self.matrix, self._stale = with_data(old, matrix.data), True
-        self.symmetric = self.symmetric and is_symmetric(matrix)
+        self.matrix, self._stale = self._balanced(with_data(old, matrix.data)), True
+        self.symmetric = self.symmetric and is_symmetric(self.matrix)
         return True
 
     def constrain(self, shift: Floats, held: Bools | None = None) -> None:
@@ -121,11 +135,13 @@ class Multigrid:
             self._top.set_values(self.matrix.data, held)
             self._held, self._stale = held, False
         self._free = None if held is None else ~held
+        shift = shift if self._scale is None else shift * self._scale
         self._top.set_shift(shift if held is None else shift + _HELD * held)
 
     def solve(self, right: Floats, reduction: float, most: int) -> tuple[Floats, float]:
         """An approximate solution, and the share of the residual that it leaves."""
         right = right if self._free is None else right * self._free
+        right = right if self._scale is None else right * self._scale
         weights = 1 / self._top.matrix.data[self._top.diagonal_at]
         return conjugate_directions(self._cycle, right, weights, reduction, most, 1 if self.symmetric else 5)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from ncpc.support.arrays import Bools, Floats, Ints
 
@@ -83,8 +83,25 @@ def is_symmetric(matrix: Any) -> bool:
     return bool((np.abs(matrix @ probe - matrix.T @ probe) <= 1e-10 * np.abs(matrix.diagonal())).all())
 
 
+def symmetrising_scale(matrix: Any) -> Floats | None:
+    """Positive factors for the rows that make the matrix symmetric, if there are any of moderate range.
+
+    They obey s_i a_ij = s_j a_ji, so a spanning tree decides them.
+    """
+    both_ways = matrix.multiply(matrix.T) > 0
+    order, parents = breadth_first_order(both_ways, 0)
+    if order.size < max(2, matrix.shape[0]):
+        return None
+    children, scale, parents[0] = order[1:], np.ones(order.size), 0
+    scale[children] = matrix[parents[children], children] / matrix[children, parents[children]]
+    with np.errstate(all="ignore"):
+        while parents.any():  # each pass doubles the stretch of the path to the root that is multiplied in
+            scale, parents = scale * scale[parents], parents[parents]
+    return scale if scale.max() < 1e7 * scale.min() and is_symmetric(scaled_rows(matrix, scale)) else None
+
+
 def is_dominant(matrix: Any) -> bool:
-    """Whether, as in diffusion, a positive diagonal about outweighs the rest of nearly every row or column."""
+    """Whether, as in diffusion, a positive diagonal about outweighs the rest of most rows or columns."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():
         return False

@@ -17,7 +17,7 @@ BY_PENALTY = "Solved by penalty and active-set steps."
 PLANES = "membrane torsion inclusions rough anisotropic shuffled insulated whirl basket_put reaction volume"
 FREE_BOUNDARIES = {
     **dict.fromkeys(PLANES.split(), 60),
-    **{"soap_film": 100, "stiffening": 60, "porous": 50, "plate": 30, "patch": 60},
+    **{"soap_film": 100, "stiffening": 60, "porous": 50, "plate": 30, "patch": 60, "mixed_units": 60},
     **{"chain": 30_000, "membrane_3d": 16, "elastic_block": 10},
 }
 OTHERS = {
@@ -139,6 +139,6 @@ def test_an_undefined_start_is_left_to_the_general_search():
 def test_nothing_is_compiled_for_a_large_model():
     paths = [str(references.MODELS / f"{name}.ncp") for name in ("obstacle", "siouxfalls")]
     code = "import sys, ncpc; print(*(ncpc.load(p).solve().status for p in sys.argv[1:]));"
- "print('numba' in sys.modules)"
+    code += "print('numba' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["solved", "solved", "False"]

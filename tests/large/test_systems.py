@@ -95,7 +95,9 @@ def test_matrices_with_much_fill_are_not_factorised(name, size, monkeypatch):
     assert np.allclose(systems.solve(matrix, matrix @ expected), expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["membrane", "inclusions", "anisotropic", "shuffled", "whirl"])
+@pytest.mark.parametrize(
+    "name", ["membrane", "inclusions", "anisotropic", "shuffled", "whirl", "mixed_units"]
+)
 @pytest.mark.parametrize("size", [40, 130])
 def test_multigrid_needs_few_cycles_on_any_mesh(name, size):
     matrix = matrix_of(name, size)

@@ -1,4 +1,7 @@
-"""Verdicts on random models, each checked independently: python benchmarks/random_verdicts.py [COUNT [FIRST]]"""
+"""Verdicts on random models, each checked independently.
+
+Usage: python benchmarks/random_verdicts.py [COUNT [FIRST_SEED]]
+"""
 
 import sys
 import time
@@ -7,6 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
+from tables import print_table
 from verify_oracle import KINDS, checked_verification, random_case
 
 
@@ -25,14 +29,25 @@ def main(count: int = 10_000, first: int = 0) -> int:
         tally.update(verdicts)
         tally["whole"] += "unknown" not in verdicts
         tally["milliseconds"] += round(1000 * (time.process_time() - started))
-    print("| kind | models | proved | refuted | unknown | decided | models wholly decided | wrong | CPU s |")
-    print("| --- " * 9 + "|")
+    rows = []
     for kind, t in [*tallies.items(), ("all", sum(tallies.values(), Counter()))]:
-        decided = (t["proved"] + t["refuted"]) / (7 * t["models"])
-        print(
-            f"| {kind} | {t['models']:,} | {t['proved']:,} | {t['refuted']:,} | {t['unknown']:,} | {decided:.1%} "
-            f"| {t['whole'] / t['models']:.1%} | {t['wrong']} | {t['milliseconds'] / 1000:.0f} |"
+        shares = [(t["proved"] + t["refuted"]) / (7 * t["models"]), t["whole"] / t["models"]]
+        counts = [t[key] for key in ("models", "proved", "refuted", "unknown")]
+        rows.append(
+            [kind, *counts, *(f"{share:.1%}" for share in shares), t["wrong"], t["milliseconds"] / 1000]
         )
+    header = [
+        "kind",
+        "models",
+        "proved",
+        "refuted",
+        "unknown",
+        "decided",
+        "all seven decided",
+        "wrong",
+        "CPU s",
+    ]
+    print_table(header, rows)
     return int(any(tally["wrong"] for tally in tallies.values()))
 
 

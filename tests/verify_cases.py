@@ -67,6 +67,9 @@ CASES = [
     (system("x / (1 - x/3)", x=">= 0, <= 3"), "YYYYYYN"),
     (system("2^x", x=">= 0, <= 1"), "YYYYYYY"),
     (system("x - 1e-30 * x^3"), "NNNNNNN"),
+    (system("x * exp(-x)", x=">= 0"), "NNNNNNY"),
+    (system("x + exp(-(x - 1)^2)"), "YYYYYYY"),
+    (system("tanh(x) + (x - 1) / sqrt(1 + (x - 1)^2)"), "YYNYYNY"),
     (system("1"), "YNNYNNY"),
     # several
     (system("(x + y)^3", "(x + y)^3"), "YNNYNNN"),

@@ -104,6 +104,7 @@ def _precise(text, values):
         found = eval(exact, _MPMATH | dict(values))
     except (ZeroDivisionError, TypeError):
         return None
+    found = +found  # pi becomes a number
     return found if isinstance(found, mpmath.mpf) and mpmath.isfinite(found) else None
 
 
@@ -148,14 +149,17 @@ def _quantity(case, name, witness, point):
     if "adjugate_of" in witness:
         on = [NAMES.index(k) for k in witness["on"]]
         matrix = jacobian if witness["adjugate_of"] == "J" else (jacobian + jacobian.T) / 2
-        block = mpmath.matrix([[matrix[i, j] + 1e-70 * (i == j) for j in on] for i in on])
-        part = dict(zip(on, (block**-1)[:, witness["on"].index(witness["column"])]))
+        rows = [i for i in on if NAMES[i] != witness["column"]]
+        part = {
+            left_out: (-1) ** k * _determinant([[matrix[i, j] for j in on if j != left_out] for i in rows])
+            for k, left_out in enumerate(on)
+        }
         d = mpmath.matrix([part.get(k, 0) for k in range(n)])
     else:
         d = mpmath.matrix([_precise(witness["direction"].get(k, "0"), {}) for k in NAMES[:n]])
     image, size = jacobian * d, mpmath.norm(d)
     if name == "lipschitz":
-        return size / (mpmath.norm(image) + 1e-200)
+        return size / (abs(image[NAMES.index(witness["row"])]) + 1e-200)
     products = [d[i] * image[i] / size**2 for i in range(n)]
     return sum(products) if name == "strongly_monotone" else max(products)
 
@@ -168,7 +172,7 @@ def _check_path(case, name, witness):
         )
         witness = witness | {"path": witness["at"] | {variable: mpmath.nstr(root, 100)}}
     values = []
-    for turns in (1, 4, 20, 10**4, 10**9, 10**15):  # multiples of 2 pi and of the denominators in use
+    for turns in (1, 4, 20, 10**4, 10**9, 10**15, 10**40):  # multiples of 2 pi and of the denominators in use
         t = 20 * mpmath.pi * turns
         point = [_precise(witness["path"][k], {"t": t}) for k in NAMES[: len(case.rows)]]
         if turns > 1:
@@ -237,7 +241,9 @@ def _check_proofs(case, found, interior, seed):
                 assert margin > -1e-150, f"{name} fails between {x[k]} and {y[k]}"
                 # Far out, a strictly rising function can be flat to any number of digits.
                 if name in ("strictly_monotone", "p") and max(map(abs, a + b)) < 1.5:
-                    assert margin > 0 or (not interior and _saturates(case)), f"{name} fails at {x[k]}, {y[k]}"
+                    assert margin > 0 or (not interior and _saturates(case)), (
+                        f"{name} fails at {x[k]}, {y[k]}"
+                    )
         assert finding.modulus is None or finding.modulus > 0
 
 

@@ -30,6 +30,10 @@ class OutOfTime(Exception):
     pass
 
 
+# What ends one argument and no more: the others may still decide.
+DEAD_ENDS = (GiveUp, RecursionError, OverflowError, np.linalg.LinAlgError)
+
+
 def seconds_allowed(time_limit: float | None) -> float:
     if time_limit is None:
         return DEFAULT_SECONDS
@@ -82,5 +86,5 @@ def collector_paused() -> Iterator[None]:
 @contextmanager
 def attempt(share: float) -> Iterator[None]:
     """A block that may use a share of the time left, and is dropped if it gives up or overruns."""
-    with suppress(GiveUp, OutOfTime), limited(share * remaining()):
+    with suppress(OutOfTime, *DEAD_ENDS), limited(share * remaining()):
         yield

@@ -56,7 +56,7 @@ class Certificate:
 
 
 def _krawczyk(middle: Floats, radius: Floats, residual: Floats) -> float:
-    """|A^-1 r| <= |C| |r| / (1 - |I - C A|) in the maximum norm, for any C that makes the divisor positive."""
+    """|A^-1 r| <= |C| |r| / (1 - |I - C A|) in the maximum norm, if that divisor is positive."""
     check_time()
     try:
         inverse = np.linalg.inv(middle)
@@ -175,36 +175,36 @@ def _widest(study: Study, x: Floats, proved: float) -> float:
     return proved
 
 
-def _certificate(study: Study, x: Floats) -> Certificate:
+def _smallest_box(study: Study, x: Floats) -> tuple[_Enclosure, float]:
+    """The box grows by steps, since a variable a hair from its bound looks free in too small a one."""
     scale = max(1.0, float(np.abs(x).max()))
-    reach = 1e-14 * scale
-    for _ in range(6):
+    reach, failure = 1e-14 * scale, None
+    while reach <= scale:
         reach = 10.0 ** np.ceil(np.log10(reach))
         try:
             found = _enclose(study, x, reach * (1 + rounding(0)))
-        except GiveUp:
-            # A variable a hair from its bound looks free in too small a box.
-            if reach > 1e-5 * scale:
-                raise GiveUp("the point is too far from any solution") from None
-            if reach > 1e-9 * scale:
-                raise
+        except GiveUp as error:
+            failure = failure or (error if reach < 1e-7 * scale else None)
+            if reach > 1e-7 * scale:
+                break
             reach *= 1000
             continue
-        if found.distance < reach / 2:
-            break
-        reach = 4 * found.distance
-        if not reach < 1e300:
-            raise GiveUp("the point is too far from any solution")
-    else:
-        raise GiveUp("the point is too far from any solution")
+        if found.distance < 0.9 * reach:
+            return found, float(reach)
+        reach = min(2 * found.distance, reach * (1000 if reach < 1e-8 * scale else 10))
+    raise failure or GiveUp("the point is too far from any solution")
+
+
+def _certificate(study: Study, x: Floats) -> Certificate:
+    found, reach = _smallest_box(study, x)
     reason = (
-        f"By interval Newton on the active set, with {found.at_bounds:,} variable(s) held at a bound by the sign "
-        f"of their rows and {len(study.free) - found.at_bounds:,} solved for."
+        f"By interval Newton on the active set, with {found.at_bounds:,} variable(s) held at a bound by "
+        f"the sign of their rows and {len(study.free) - found.at_bounds:,} solved for."
     )
     if found.degenerate:
         reason += f" It is degenerate in {study.names(found.degenerate)}; both cases are covered for each."
     radius = float_above(rounded(from_float(found.distance), 2, 1))
-    return Certificate(True, reason, radius, _widest(study, x, float(reach)))
+    return Certificate(True, reason, radius, _widest(study, x, reach))
 
 
 def certify(program: Program, x: Any) -> Certificate:

@@ -3,18 +3,17 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ncpc.program.formula import Formula
 from ncpc.program.program import Program
 from ncpc.support.errors import ModelError, did_you_mean
 from ncpc.verify.budget import (
+    DEAD_ENDS,
     DEFAULT_SECONDS,
     GiveUp,
     OutOfTime,
-    attempt,
     collector_paused,
     limited,
     remaining,
@@ -84,7 +83,7 @@ class _Schedule:
     def run(self, rule: Callable[[Study], None], share: float, needs_continuity: bool = False) -> None:
         if self.study.ledger.is_open(*PROPERTIES) and (self.study.continuous or not needs_continuity):
             try:
-                with limited(share * remaining()), suppress(GiveUp, RecursionError):
+                with limited(share * remaining()), suppress(*DEAD_ENDS):
                     rule(self.study)
             except OutOfTime:
                 self.cut_short = True
@@ -119,40 +118,8 @@ def decide(study: Study, effort: float = 1.0) -> bool:
     schedule.run(partial(refute_moduli, deep=True), 0.5)
     if study.program.is_affine:
         schedule.run(refute_at_special_points, 0.5)
-    schedule.run(partial(search, rounds=int(20 * max(1, effort) ** 2)), 0.9)
+    schedule.run(partial(search, rounds=int((6 if study.obstacle else 20) * max(1, effort) ** 2)), 0.9)
     return schedule.cut_short
-
-
-def _negated(program: Program) -> Program:
-    """The program of -F."""
-    terms = []
-    for term in program.terms:
-        to_row = term.targets < 2 * program.size
-        if to_row.any() != to_row.all():
-            raise GiveUp("a term adds to rows and to intermediates")
-        terms.append(replace(term, formula=Formula("neg", (term.formula,))) if to_row.any() else term)
-    return replace(program, terms=tuple(terms))
-
-
-def _is_flipped(study: Study) -> bool:
-    """Whether -F is monotone where F is not."""
-    if not (study.continuous and study.ledger.has("monotone", Verdict.REFUTED)):
-        return False
-    with attempt(0.5), suppress(RecursionError):
-        mirror = Study(_negated(study.program), study.bounded)
-        mirror.set_continuous(study.opened)
-        for name in ("p0", "strictly_monotone", "lipschitz"):  # these are not asked for
-            mirror.ledger.found[name] = Finding(Verdict.UNKNOWN, "")
-        mirror.ledger.found |= dict.fromkeys(
-            ("p", "uniform_p", "strongly_monotone"), mirror.ledger.found["p0"]
-        )
-        schedule = _Schedule(mirror)
-        schedule.run(partial(search, rounds=1), 0.4)
-        if study.instances > _LARGE:
-            schedule.run(prove_by_enclosure, 0.5)
-        schedule.run(partial(prove_monotone, deep=True), 1.0)
-        return mirror.ledger.has("monotone", Verdict.PROVED)
-    return False
 
 
 def _unknown(study: Study, name: str, cut_short: bool) -> Finding:
@@ -179,14 +146,14 @@ def _findings(program: Program, bounded: bool, effort: float) -> tuple[dict[str,
             numbers = {"constant": 0.0} if name == "lipschitz" else {"modulus": 1.0}
             ledger.prove(name, "Every variable is fixed, so the domain is one point.", **numbers)
         return {name: ledger.found[name] for name in PROPERTIES}, []
-    with limited(0.9 * remaining()):
+    with limited(0.92 * remaining()):
         cut_short = decide(study, effort)
     if ledger.contradicted:
         raise GiveUp(
             "two of the verifier's arguments contradict each other, which is a bug: please report it"
         )
     findings = {name: ledger.found.get(name) or _unknown(study, name, cut_short) for name in PROPERTIES}
-    return findings, consequences(study, _is_flipped(study))
+    return findings, consequences(study)
 
 
 def verify(program: Program, domain: str = "bounds", time_limit: float | None = None) -> Verification:

@@ -136,7 +136,7 @@ class ExactProgram:
         )
 
     def instances(self, node: int) -> list[tuple[int, int, list[int]]]:
-        """For each instance that adds to a node: its term, its position there, and the nodes that it reads."""
+        """For each instance that adds to a node: its term, its position there, and the nodes it reads."""
         starts, owners, instances = self._index
         mine, terms = slice(starts[node], starts[node + 1]), self.program.terms
         return [

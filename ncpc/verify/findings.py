@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 # In the order of the paper's Definition 2.1.
@@ -96,6 +96,7 @@ class Ledger:
             self._enter(weaker, finding)
 
     def refute(self, name: str, reason: str, witness: Callable[[], dict[str, Any]]) -> None:
+        witness = cache(witness)
         self._enter(name, Finding(Verdict.REFUTED, reason, describe=witness))
         for stronger in PROPERTIES:
             if name in implied_by(stronger):

@@ -209,7 +209,7 @@ def excludes_zero(values: Interval) -> Bools:
 
 
 def apply(op: str, args: Sequence[Interval], allow_zero: bool = False) -> Interval:
-    """An operation of the language; NaN where it is not sure to be defined, other than at 0 if that is allowed."""
+    """An operation of the language; NaN where it may be undefined (other than at 0, with `allow_zero`)."""
     first, last = args[0], args[-1]
     match op:
         case "add" | "mul":

@@ -227,7 +227,7 @@ class _Line:
         return study.ledger
 
     def _by_convexity(self, ledger: Ledger, sample: fmpq, other: fmpq) -> None:
-        """F for one value is a combination of F for any two others, with positive weights if it is between."""
+        """F at one value combines F at any two others, with positive weights if it lies between them."""
         found = self._decided(sample)
         for name in MONOTONE[1:] if ledger.has("monotone", Verdict.PROVED) else ():
             if found.has(name, Verdict.PROVED):

@@ -79,7 +79,7 @@ class Study:
         self._bounds.clear()
 
     def adopt(self, exact: Ratios) -> None:
-        """Takes the rows of the Jacobian that are known fractions, which spares writing them as expressions."""
+        """Takes the rows of the Jacobian that are known fractions, so that no expression is built."""
         rows, size = self.chain.rows, self.chain.size
         known = np.bincount(rows, ~exact.known, size) == 0
         self._adopted = (exact, np.searchsorted(rows, np.arange(size + 1)).tolist(), known)

@@ -24,7 +24,7 @@ _MOST_PRODUCTS = 12_000_000
 
 
 class _Link(NamedTuple):
-    """One level of the chain rule: slope `edges[k]` times entry `entries[k]` adds to new entry `groups[k]`."""
+    """One level of the chain rule: slope `edges[k]` times entry `entries[k]` adds to entry `groups[k]`."""
 
     edges: Ints
     entries: Ints
@@ -65,6 +65,18 @@ class Chain:
         new = np.diff(keys[order], prepend=-1) != 0
         self.kept, self.groups = wanted[order], np.cumsum(new) - 1
         self.rows, self.columns = np.divmod(keys[order[new]], width)
+
+    def diagonal(self, entries: Floats) -> Floats:
+        """Of sampled Jacobians, one in each row of `entries`."""
+        result, on_diagonal = np.zeros((len(entries), self.size)), self.rows == self.columns
+        result[:, self.rows[on_diagonal]] = entries[:, on_diagonal]
+        return result
+
+    def mirrored(self, entries: Floats) -> Floats:
+        """For each entry (i, j) of sampled Jacobians, the entry (j, i)."""
+        keys, wanted = self.rows * self.size + self.columns, self.columns * self.size + self.rows
+        at = np.minimum(np.searchsorted(keys, wanted), keys.size - 1)
+        return np.where(keys[at] == wanted, entries[:, at], 0)
 
 
 class Walk(ABC):
@@ -165,7 +177,7 @@ class Enclosures(Walk):
     """In intervals. Where F is defined on a box, F(x) - F(y) = J (x - y) for a J among the entries."""
 
     def __init__(self, program: Program, where_defined: bool = False) -> None:
-        """With `where_defined`, a divisor, base or logarithm's argument may reach 0: that is checked elsewhere."""
+        """With `where_defined`, a divisor or a logarithm's argument may reach 0, as if it never did."""
         self.program, self.where_defined = program, where_defined
         self._known: dict[Data, Interval] = {}
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from flint import fmpq
 
 from ncpc.verify.algebra.calculus import kink, walk, without_kinks
-from ncpc.verify.algebra.expressions import Atom, Expr, compact, number
+from ncpc.verify.algebra.expressions import Atom, Expr, Monomial, compact, number
 from ncpc.verify.algebra.functions import Region
 from ncpc.verify.algebra.polynomials import Quotient, quotient_infimum, real_roots, univariate, used
 from ncpc.verify.algebra.positivity import Sign, algebraic_sign
@@ -66,6 +66,24 @@ def _best(a: Bound, b: Bound) -> Bound:
     return max(a, b, key=lambda bound: bound[:2])._replace(where=b.where or a.where)
 
 
+def _by_families(expr: Expr, region: Region) -> Span:
+    """Terms that differ only by rational factors are put in lowest terms together, and the results added."""
+    families: dict[frozenset[Atom], dict[Monomial, fmpq]] = {}
+    for monomial, value in expr.terms.items():
+        key = (atom for atom, k in monomial if atom.op not in ("var", "form", "group") or k % 1 or k < 0)
+        families.setdefault(frozenset(key), {})[monomial] = value
+    result = point(ZERO)
+    for family in map(Expr, families.values()):
+        span = region.span(family)
+        with suppress(GiveUp):
+            if not _occurrences(family, Counter()) and is_regular([family], region):
+                quotient = Quotient(family, flatten=False)
+                better = quotient.span([region.of_atom(atom).power(k) for atom, k in quotient.generators])
+                span = max(span, better, key=lambda found: (found.lo, found.lo_open))
+        result = result.plus(span)
+    return result
+
+
 def _connected_infimum(expr: Expr, region: Region, cells: int) -> Bound:
     span = region.span(expr)
     bound = Bound(span.lo, span.lo_open, {})
@@ -84,9 +102,8 @@ def _connected_infimum(expr: Expr, region: Region, cells: int) -> Bound:
                 if simple > value and algebraic_sign(expr - number(simple), region, Sign.NONNEGATIVE):
                     value, strict = simple, False
             return _best(bound, Bound(value, strict, where))
-        lowest = region.span(quotient.lowest_terms())
-        if is_regular([quotient.lowest_terms()], region):
-            bound = _best(bound, Bound(lowest.lo, lowest.lo_open, {}))
+    span = _by_families(expr, region)
+    bound = _best(bound, Bound(span.lo, span.lo_open, {}))
     if cells and len(expr.inputs) <= _MOST_INPUTS:
         with suppress(GiveUp):
             bound = _best(bound, subdivided(expr, region, cells))
@@ -110,7 +127,7 @@ def infimum(expr: Expr, region: Region, cells: int) -> Bound:
         if len(part.inputs) == 1 and any(atom.kinked for atom in part.atoms()):
             pieces = [(part, region)]
             with suppress(GiveUp):
-                pieces = _pieces(part, *part.inputs, region)
+                pieces = _pieces(part, min(part.inputs), region)
             found = min((_connected_infimum(*piece, cells) for piece in pieces), key=lambda bound: bound[:2])
         else:
             found = _connected_infimum(part, region, cells)

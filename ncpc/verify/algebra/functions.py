@@ -14,6 +14,7 @@ from ncpc.verify.algebra.expressions import (
     Monomial,
     as_exponent,
     compact,
+    from_exponent,
     make_atom,
     number,
     of_atom,
@@ -59,23 +60,31 @@ class Region:
         return result
 
     def _as_shares(self, monomial: Monomial) -> End:
-        """A bound on the size, from t / (t + others) <= 1 where no term of a divisor is negative."""
-        divisors = [atom for atom, k in monomial if atom.op == "group" and k.numerator < 0]
-        if not divisors:
-            return INF
+        """A bound on the size, by letting each divisor and decaying exponential absorb other factors.
+
+        Where no term is negative, t / (t + others) <= 1 and t^s exp(-t - others) <= (s / e)^s.
+        """
+        absorbers = [atom for atom, k in monomial if atom.op == "exp" or (atom.op == "group" and k < 0)]
         left, size = dict(monomial), point(ONE)
-        for divisor in divisors:
-            terms = divisor.args[0].terms
-            if len(terms) > 100 or any(value < 0 or self.of_monomial(m).lo < 0 for m, value in terms.items()):
+        for absorber in absorbers:
+            decays, terms = absorber.op == "exp", absorber.args[0].terms
+            if decays:
+                terms = absorber.args[0].scaled(-from_exponent(left[absorber])).terms
+            signed = (
+                value < 0 or self.of_monomial(m).lo < 0 for m, value in terms.items() if m or not decays
+            )
+            if len(terms) > 100 or any(signed):
                 continue
             for part, value in terms.items():
-                if not part or any(atom not in left for atom, _ in part):
-                    continue
-                share = min([-left[divisor], *(Fraction(left[atom]) / k for atom, k in part)])
+                share = min((Fraction(left.get(atom, 0)) / k for atom, k in part), default=0)
+                share = share if decays else min(share, -left[absorber])
                 if share > 0:
-                    size = size.times(point(value).power(-share))
-                    left[divisor] += share
+                    peak = from_exponent(share) * fmpq(37, 100) if decays else ONE
+                    size = size.times(point(peak / value).power(share))
                     left |= {atom: left[atom] - share * k for atom, k in part}
+                    left[absorber] += 0 if decays else share
+            if decays:
+                size, left[absorber] = size.times(spans.function("exp", point(-terms.get((), ZERO)))), 0
         if left == dict(monomial):
             return INF
         for atom, k in left.items():

@@ -51,11 +51,15 @@ class Quotient:
         opened = atom.op in self._opened
         top = math.gcd(*(k.numerator for k in exponents)) if atom.op == "exp" else 1
         unit = Fraction(top, math.lcm(*(k.denominator for k in exponents)))
-        if not opened and max(map(abs, exponents)) <= _HIGHEST_DEGREE * unit:
+        if not opened and max(max(exponents), -min(exponents)) <= _HIGHEST_DEGREE * unit:
             return {k: [(generator(unit), int(k / unit))] for k in exponents}
         plans = {}
         for k in exponents:
-            whole = math.floor(k) if abs(k) <= _HIGHEST_DEGREE // 4 else 0
+            whole = (
+                (math.ceil(k) if min(exponents) < 0 else math.floor(k))
+                if -_HIGHEST_DEGREE <= 4 * k <= _HIGHEST_DEGREE
+                else 0
+            )
             plans[k] = [(None if opened else generator(1), whole)] if whole else []
             plans[k] += [(generator(k - whole), 1)] if k != whole else []
         return plans
@@ -89,8 +93,43 @@ class Quotient:
             for degrees, value in polynomial.terms()
         )
 
+    def span(self, spans: list[Span]) -> Span:
+        """Given a span for each generator. The factors in any one generator are bounded together, exactly."""
+        (above, top), (below, bottom) = self.numerator.factor(), self.denominator.factor()
+        result, single = point(above / below), dict[int, list[fmpq_poly]]()
+        for side, factors in enumerate((top, bottom)):
+            for factor, multiplicity in factors:
+                if len(generators := used(factor)) == 1:
+                    pair = single.setdefault(generators[0], [fmpq_poly([1]), fmpq_poly([1])])
+                    pair[side] *= univariate(factor) ** int(multiplicity)
+                else:
+                    found = polynomial_span(factor, spans).power(int(multiplicity))
+                    result = result.times(_inverted(found) if side else found)
+        for k, (a, b) in single.items():
+            if spans[k].lo == spans[k].hi:
+                raise GiveUp("a generator is constant")
+            (lo, lo_open, _), (hi, hi_open, _) = (quotient_infimum(way * a, b, spans[k]) for way in (1, -1))
+            result = result.times(Span(lo, -hi, lo_open, hi_open))
+        return result
+
     def lowest_terms(self) -> Expr:
         return self.expression(self.numerator) / self.expression(self.denominator)
+
+
+def _inverted(span: Span) -> Span:
+    if not (span.positive or span.negative):
+        raise GiveUp("a divisor may vanish")
+    return span.reciprocal()
+
+
+def polynomial_span(polynomial: fmpq_mpoly, spans: list[Span]) -> Span:
+    result = point(ZERO)
+    for degrees, value in polynomial.terms():
+        product = point(value)
+        for span, degree in zip(spans, degrees):
+            product = product.times(span.power(int(degree))) if degree else product
+        result = result.plus(product)
+    return result
 
 
 def _modest(polynomial: fmpq_mpoly) -> fmpq_mpoly:

@@ -7,9 +7,9 @@ from flint import fmpq, fmpq_mpoly
 
 from ncpc.verify.algebra.expressions import Expr
 from ncpc.verify.algebra.functions import Region
-from ncpc.verify.algebra.polynomials import Quotient, roots_within, univariate, used
-from ncpc.verify.algebra.rationals import ZERO, finite, simplest_between
-from ncpc.verify.algebra.spans import Span, point
+from ncpc.verify.algebra.polynomials import Quotient, polynomial_span, roots_within, univariate, used
+from ncpc.verify.algebra.rationals import finite, simplest_between
+from ncpc.verify.algebra.spans import Span
 from ncpc.verify.algebra.squares import is_sum_of_squares
 from ncpc.verify.budget import GiveUp, check_time
 
@@ -22,16 +22,6 @@ class Sign(IntEnum):
 
 def sign_of_span(span: Span) -> Sign:
     return Sign.POSITIVE if span.positive else Sign.NONNEGATIVE if span.lo >= 0 else Sign.UNKNOWN
-
-
-def _span(polynomial: fmpq_mpoly, spans: list[Span]) -> Span:
-    result = point(ZERO)
-    for degrees, value in polynomial.terms():
-        product = point(value)
-        for span, degree in zip(spans, degrees):
-            product = product.times(span.power(int(degree))) if degree else product
-        result = result.plus(product)
-    return result
 
 
 def _by_roots(polynomial: fmpq_mpoly, span: Span) -> Sign:
@@ -78,7 +68,7 @@ def _nonnegative(polynomial: fmpq_mpoly, spans: list[Span]) -> bool:
 def _factor_sign(factor: fmpq_mpoly, spans: list[Span], wanted: Sign) -> tuple[int, Sign]:
     """A direction, 1 or -1, and the sign of the factor times it."""
     samples = (span.lo if span.lo == span.hi else simplest_between(span.lo, span.hi) for span in spans)
-    sample, whole = factor(*samples), _span(factor, spans)
+    sample, whole = factor(*samples), polynomial_span(factor, spans)
     direction = -1 if sample < 0 or whole.hi <= 0 else 1
     factor, sign = factor * direction, sign_of_span(whole.scaled(fmpq(direction)))
     if sign >= wanted:

@@ -109,7 +109,8 @@ class _Bounder:
     def lower(self, cell: Cell, region: Region, order: int) -> tuple[End, bool, Cell]:
         """A bound, whether it is strict, and the part of the cell in which the least value lies.
 
-        The region is already narrowed to the cell. Derivatives up to `order` are used, which needs the cell's coordinates to be independent.
+        The region is already narrowed to the cell. Derivatives up to `order` are used, which needs the
+        cell's coordinates to be independent.
         """
         check_time()
         if order and any(atom.jumps for atom in self.expr.atoms()):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class IntervalMatrix(NamedTuple):
         return IntervalMatrix(self.size, self.columns[order], self.rows[order], self.values[order])
 
     def folded(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """For the entries and then their mirror images: a sorting order, the sum each joins, and its place."""
+        """For the entries and their mirror images: a sorting order, the sum each joins, and its place."""
         keys = np.concatenate([self.rows * self.size + self.columns, self.columns * self.size + self.rows])
         order = np.argsort(keys, kind="stable")
         new = np.diff(keys[order], prepend=-1) != 0
@@ -111,18 +112,16 @@ def _guesses(matrix: Any) -> Iterator[Floats]:
     if (matrix @ ones).min() > 0.01 * matrix.diagonal().min():
         yield ones
     if size > 5000:
-        solver = bicgstab if (matrix != matrix.T).nnz else cg
-        guess = np.zeros(size)
-        for tolerance in (0.1, 0.3 / np.sqrt(size)):
-            guess, failed = solver(
-                matrix, ones, guess, rtol=tolerance, maxiter=1000, callback=lambda _: check_time()
-            )
-            if failed:
-                break
-            if guess.min() < -abs(guess.max()):  # the inverse of an M-matrix has no negative entry
-                return
-            if (matrix @ guess).min() > 0.5:
-                yield guess
+        solver, steps = bicgstab if (matrix != matrix.T).nnz else cg, count()
+
+        def watch(guess: Floats) -> None:
+            check_time()
+            if next(steps) % 50 == 49 and guess.min() < -abs(guess.max()):
+                raise GiveUp("the inverse of an M-matrix has no negative entry")
+
+        guess, failed = solver(matrix, ones, rtol=0.5 / np.sqrt(size), maxiter=1500, callback=watch)
+        if not failed:
+            yield guess
     with suppress(GiveUp):
         yield factorised(matrix, symmetric=True).solve(ones)
     yield ones
@@ -183,7 +182,7 @@ def _by_factor(symmetric: IntervalMatrix) -> float:
 
 
 def eigenvalue_bound(symmetric: IntervalMatrix) -> tuple[float, str]:
-    """A lower bound on the eigenvalues of every symmetric member, and how it was found. It may be negative."""
+    """A lower bound, of either sign, on the eigenvalues of every symmetric member, and how it was found."""
     margin = float(symmetric.margins().min())
     found = [(margin, "diagonal dominance")]
     if margin > 0.01 * symmetric.comparison().max(initial=0):

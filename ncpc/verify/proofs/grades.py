@@ -30,6 +30,10 @@ def weakest(grades: Sequence[Grade]) -> Grade:
     return min(grades, key=lambda grade: grade[:2])
 
 
+def scope(study: Study) -> str:
+    return " This is on the interior, where F is defined." * bool(study.opened)
+
+
 def record(study: Study, ladder: tuple[str, ...], grade: Grade) -> None:
     if not grade.rung:
         return
@@ -37,4 +41,4 @@ def record(study: Study, ladder: tuple[str, ...], grade: Grade) -> None:
     if grade.rung == STRONG:
         reason += f" The modulus is at least {show(short(grade.modulus))}."
         modulus = float_below(short(grade.modulus))
-    study.ledger.prove(ladder[grade.rung - 1], reason, modulus)
+    study.ledger.prove(ladder[grade.rung - 1], reason + scope(study), modulus)

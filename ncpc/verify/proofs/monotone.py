@@ -9,7 +9,7 @@ from ncpc.verify.algebra.expressions import Expr, linear_form, number, total
 from ncpc.verify.algebra.extrema import sign_over, varies_along
 from ncpc.verify.algebra.functions import call
 from ncpc.verify.algebra.positivity import Sign
-from ncpc.verify.algebra.rationals import ONE, ZERO, finite, rounded, show
+from ncpc.verify.algebra.rationals import ONE, ZERO, End, finite, rounded, show
 from ncpc.verify.algebra.spans import Span
 from ncpc.verify.algebra.subdivision import halves, is_regular
 from ncpc.verify.budget import attempt, check_time
@@ -74,7 +74,7 @@ def _by_slope(study: Study, piece: Piece, wanted: int) -> Grade:
 
 
 def _floor(piece: Piece, span: Callable[[Part], Span]) -> tuple[Matrix, list[tuple[Part, Span]]] | None:
-    """A constant matrix that S is never below, apart from the indefinite parts, which come with their ranges."""
+    """A constant matrix that S is never below, but for the indefinite parts; and those, with their ranges."""
     matrix, loose = copied(piece.constant), []
     for part in piece.parts:
         check_time()
@@ -111,10 +111,12 @@ def _lower_matrices(matrix: Matrix, loose: list[tuple[Part, Span]]) -> Iterator[
 
 
 def _tidy(span: Span) -> Span:
-    lo, hi = (
-        rounded(e, 30, way) if finite(e) and e.height_bits() > 120 else e for e, way in zip(span, (-1, 1))
-    )
-    return Span(lo, hi)
+    """With long ends rounded outwards."""
+    ends: list[End] = [span.lo, span.hi]
+    for side, way in enumerate((-1, 1)):
+        if finite(ends[side]) and ends[side].height_bits() > 120:
+            ends[side] = rounded(ends[side], 30, way)
+    return Span(*ends)
 
 
 def _least(matrices: list[Matrix], strict: bool) -> Definiteness:
@@ -141,9 +143,9 @@ def _by_parts(study: Study, piece: Piece, wanted: int) -> Grade:
         if piece.parts:
             example = piece.parts[0]
             reason = (
-                f"S is a constant matrix plus {len(piece.parts):,} term(s) h(x) B with B constant, such as h = "
-                f"{study.text(example.weight)}, at least {show(short(span(example).lo))}; with each h at its "
-                f"worst, S is positive {kind} by {found.how}"
+                f"S is a constant matrix plus {len(piece.parts):,} term(s) h(x) B with B constant, such as "
+                f"h = {study.text(example.weight)}, at least {show(short(span(example).lo))}; with each "
+                f"h at its worst, S is positive {kind} by {found.how}"
             )
         if found.bound:
             return Grade(STRONG, found.bound, reason)
@@ -274,8 +276,8 @@ def grade_monotone(
         else "the others are as good"
     )
     return least._replace(
-        reason=f"the symmetric part splits into {len(graded):,} blocks. In that of {study.names(piece.members)}, "
-        f"{grade.reason}; {others}."
+        reason=f"the symmetric part splits into {len(graded):,} blocks. "
+        f"In that of {study.names(piece.members)}, {grade.reason}; {others}."
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from ncpc.verify.algebra.expressions import Expr
+from ncpc.verify.algebra.functions import Region
 from ncpc.verify.algebra.positivity import Sign
 from ncpc.verify.algebra.rationals import (
     ONE,
@@ -17,6 +18,7 @@ from ncpc.verify.algebra.rationals import (
     from_float,
     show,
 )
+from ncpc.verify.algebra.subdivision import is_regular
 from ncpc.verify.budget import GiveUp, attempt, check_time
 from ncpc.verify.findings import P_LADDER
 from ncpc.verify.intervals import Interval
@@ -28,7 +30,7 @@ from ncpc.verify.proofs.monotone import dominance_margin, grade_monotone, minors
 from ncpc.verify.study import Study
 
 Entries = dict[int, dict[int, Expr]]
-_LARGEST_CONSTANT, _LARGEST_SYMBOLIC = 22, 6
+_LARGEST_SYMBOLIC = 6
 
 
 def by_comparison(matrix: IntervalMatrix) -> Grade:
@@ -131,18 +133,24 @@ def _modulus_from_minors(study: Study, entries: Entries, least_minor: fmpq) -> f
     return 1 / (len(entries) * bound**2)
 
 
+def _is_regular_inside(study: Study, entries: Entries) -> bool:
+    """The theorems on minors need F to be locally Lipschitz, at least on the open box."""
+    inside = Region(lambda j: study.span(j) if j == study.program.size else study.box.interior(j))
+    return is_regular((entry for row in entries.values() for entry in row.values()), inside)
+
+
 def _by_minors(study: Study, entries: Entries, wanted: int, deep: bool) -> Grade:
     members = list(entries)
     constant = {i: {j: entry.rational for j, entry in row.items()} for i, row in entries.items()}
     if all(value is not None for row in constant.values() for value in row.values()):
-        if len(members) > (_LARGEST_CONSTANT if deep else 8):
+        if 2 ** min(len(members), 64) > (1100 * study.cells if deep else 256):  # 17 variables, by default
             return Grade()
         least = ONE
         for _, minor in principal_minors(constant, members):
             if (least := min(least, minor)) < 0:
                 return Grade()
         sign, source = Sign.POSITIVE if least else Sign.NONNEGATIVE, "in exact arithmetic"
-    elif deep and len(members) <= _LARGEST_SYMBOLIC:
+    elif deep and len(members) <= _LARGEST_SYMBOLIC and _is_regular_inside(study, entries):
         sign, least = minors_sign(study, entries, Sign(min(wanted, STRICT))), ZERO
         if sign == Sign.POSITIVE and wanted == STRONG:
             minors = SymbolicMinors(entries)

@@ -19,7 +19,8 @@ def _equilibrated(jacobians: Floats) -> tuple[Floats, Floats]:
     """D J D with entries of at most 1, and D."""
     size = np.maximum(np.abs(jacobians).max(axis=-1), np.abs(jacobians).max(axis=-2))
     scale = 1 / np.sqrt(np.where(size > 1e-290, size, 1))
-    return jacobians * scale[..., :, None] * scale[..., None, :], scale
+    scaled: Floats = jacobians * scale[..., :, None] * scale[..., None, :]
+    return scaled, scale
 
 
 def _subsets(size: int) -> Iterator[Ints]:
@@ -32,7 +33,7 @@ def scores(study: Study, jacobians: Floats) -> Floats:
     """Negative where the Jacobian fails the weakest property that is open."""
     scaled, _ = _equilibrated(jacobians)
     if study.ledger.is_open("monotone"):
-        return np.linalg.eigvalsh(scaled + scaled.swapaxes(1, 2))[:, 0]
+        return np.linalg.eigvalsh(scaled + scaled.swapaxes(1, 2))[:, 0].astype(np.float64)
     minors = [np.linalg.det(scaled[:, s[:, :, None], s[:, None, :]]) for s in _subsets(scaled.shape[1])]
     return np.concatenate(minors, axis=1).min(axis=1)
 
@@ -45,7 +46,7 @@ def _reversal(matrix: Floats, lift: Floats) -> Floats | None:
     """
     check_time()
     try:
-        inverse = np.linalg.inv(matrix + np.diag(lift))
+        inverse = np.linalg.inv(matrix + np.diag(lift)).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
         return None
     excess = np.abs(np.diagonal(inverse) * lift - 0.5) - 0.5
@@ -68,7 +69,7 @@ def _pruned(matrix: Floats, lift: Floats, subset: Ints) -> tuple[Ints, Floats] |
 
 
 def _reversals(study: Study, scaled: Floats, ranked: Ints) -> Iterator[tuple[Ints, Floats]]:
-    """J d = -c d makes every product negative; so does a reversal, which is sought where minors are too many."""
+    """J d = -c d makes every product negative; so does a reversal, sought where the minors are too many."""
     size, random = len(scaled), study.random
     candidates = [ranked[:k] for k in sorted({*range(2, min(size, 8)), size}) if k > 8 or size > 8]
     for subsets in _subsets(size):

@@ -71,7 +71,7 @@ def approximate(value: Expr) -> fmpq:
 
 
 def located(study: Study, where: dict[Atom, fmpq]) -> dict[int, fmpq]:
-    """Changes to the centre that give some variables and forms the values wanted, as far as the box allows."""
+    """Changes to the centre that give variables and forms the values wanted, as far as the box allows."""
     at, settled = study.box.centre, set()
     for source, value in sorted(where.items()):
         coefficients = source.coefficients()

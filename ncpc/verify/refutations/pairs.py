@@ -26,7 +26,7 @@ BY_PAIRS = ("monotone", "strictly_monotone", "p0", "p")
 
 
 class _Products(NamedTuple):
-    """Of (x_i - y_i)(F_i(x) - F_i(y)) where x_i != y_i: upper bounds on the signs of the sum and of the largest."""
+    """Upper bounds on the sum and the largest of (x_i - y_i)(F_i(x) - F_i(y)), over x_i != y_i."""
 
     sum_sign: int
     largest_sign: int

@@ -7,7 +7,7 @@ such a quantity tends to 0, or an entry to infinity, rules out every constant.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import Any
 
@@ -24,7 +24,7 @@ from ncpc.verify.algebra.spans import ENTIRE, Span
 from ncpc.verify.budget import GiveUp, attempt, check_time
 from ncpc.verify.matrices.elimination import Matrix, Vector
 from ncpc.verify.matrices.minors import SymbolicMinors, subsets, symmetrised
-from ncpc.verify.refutations.landmarks import approximate, landmarks
+from ncpc.verify.refutations.landmarks import approximate, landmarks, located
 from ncpc.verify.refutations.pairs import named, try_direction
 from ncpc.verify.refutations.singular import directions
 from ncpc.verify.study import Study
@@ -115,6 +115,9 @@ def paths_for(study: Study, exprs: list[Expr]) -> Iterator[Path]:
         for end, shift in product(ends[j], (1, 2, 4)):  # other phases of a wave
             if end.terms.keys() == T.terms.keys():
                 yield Path(study, {j: end + number(shift)})
+    for expr in exprs[:4] if len(variables) > 1 and study.continuous else ():
+        if len(expr.terms) <= 8 and (changes := located(study, study.lower(expr).where)):
+            yield Path(study, {j: number(value) for j, value in changes.items()})
     if len(variables) > 1:
         options = {}
         for j in variables:
@@ -189,7 +192,9 @@ def _refute_at_root(study: Study, i: int, slope: Expr) -> None:
                 reason = f"At the root of {study.text(polynomial)} near {study.name(j)} = {near}, "
                 witness = {"root_of": study.text(polynomial, exact=True), "near": {study.name(j): near}}
                 witness |= {"direction": {study.name(i): "1"}, "at": named(study, study.box.centre)}
-                study.ledger.refute("uniform_p", f"{reason}{study.slope_name(i, i)} is 0.", witness.copy)
+                study.ledger.refute(
+                    "uniform_p", f"{reason}{study.slope_name(i, i)} is 0.", partial(dict, witness)
+                )
 
 
 def _refute_by_diagonal(study: Study) -> None:

@@ -63,7 +63,7 @@ def _follow(study: Study, values: Floats, jacobian: Any) -> None:
                     break
 
 
-def _jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
+def sampled_jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
     """The points at which F and its Jacobian are finite, and the entries there."""
     values, entries = study.samples.run(points.T, study.chain)
     usable = np.isfinite(values[study.box.free]).all(axis=0) & (np.abs(entries) < 1e150).all(axis=0)
@@ -73,9 +73,7 @@ def _jacobians(study: Study, points: Floats) -> tuple[Floats, Floats]:
 def _flat_directions(study: Study, points: Floats, entries: Floats) -> None:
     """A row that does not move with its own variable; all variables at once; two whose minor vanishes."""
     chain, ledger = study.chain, study.ledger
-    on_diagonal = chain.rows == chain.columns
-    diagonals = np.zeros((len(points), chain.size))
-    diagonals[:, chain.rows[on_diagonal]] = entries[:, on_diagonal]
+    on_diagonal, diagonals = chain.rows == chain.columns, chain.diagonal(entries)
 
     def follow(point: int, direction: dict[int, float]) -> None:
         if ledger.is_open("p", "strictly_monotone"):
@@ -90,9 +88,7 @@ def _flat_directions(study: Study, points: Floats, entries: Floats) -> None:
         sums = np.bincount(chain.rows, entries[0], chain.size)
         if (np.abs(sums) <= NOISE * np.abs(diagonals[0])).all():  # as in a network with no node held
             follow(0, dict.fromkeys(range(chain.size), 1.0))
-        keys, mirrored = chain.rows * chain.size + chain.columns, chain.columns * chain.size + chain.rows
-        at = np.minimum(np.searchsorted(keys, mirrored), keys.size - 1)
-        there, back = entries[0], np.where(keys[at] == mirrored, entries[0, at], 0)
+        there, back = entries[0], chain.mirrored(entries[:1])[0]
         first, second = diagonals[0, chain.rows], diagonals[0, chain.columns]
         for across, product in ((there, there * back), ((there + back) / 2, (there + back) ** 2 / 4)):
             for k in np.flatnonzero(~on_diagonal & (product > 0) & (first * second == product))[:2]:
@@ -117,8 +113,9 @@ def _recentre(study: Study, usable: Floats) -> None:
     """Moves the centre to a point at which F is defined, if it is not at one."""
     box = study.box
     inside = usable[((box.lower.hi < usable) & (usable < box.upper.lo))[:, box.free].all(axis=1)]
-    if len(inside) and not (usable[0] == box.centre.base).all() and box.holds(Point(inside[0], {})):
-        box.centre = Point(inside[0], {})
+    if len(inside) and not (usable[0] == box.centre.base).all():
+        plainest = Point(inside[np.abs(np.log(np.abs(inside) + 0.1)).max(axis=1).argmin()], {})
+        box.centre = plainest if box.holds(plainest) else box.centre
 
 
 def _dense_round(study: Study, points: Floats, entries: Floats) -> Floats | None:
@@ -152,7 +149,9 @@ def search(study: Study, rounds: int) -> None:
         if not study.ledger.is_open(*(BY_PAIRS if number == 0 else ("monotone", "p0"))):
             return
         check_time()
-        points, entries = _jacobians(study, np.concatenate([points[:count], random_points(study, count)]))
+        points, entries = sampled_jacobians(
+            study, np.concatenate([points[:count], random_points(study, count)])
+        )
         best = None
         if chain.size <= _LARGEST_DENSE:
             best = _dense_round(study, points, entries)

@@ -47,7 +47,7 @@ def directions(
             return
     for members in blocks(matrix):
         ties = 0
-        limit = 2**22 if study.program.is_affine and study.thorough else 600
+        limit = 100 * study.cells if study.program.is_affine and study.thorough else 600
         for subset, minor in islice(principal_minors(matrix, members), limit):
             if not study.ledger.is_open(*wanted[1]) or (ties and not study.ledger.is_open("p0")):
                 break

@@ -188,12 +188,13 @@ class Model:
 
     def _solve(self, name: str, x: Floats, settings: Options, backend: str) -> Result:
         problem = self.problem(backend)
-        if backend == "native" and not problem.native_loops.is_ready(settings):
+        loops = problem.native_loops if backend == "native" else None
+        if loops and not loops.is_ready(settings):
             began = time.perf_counter()
-            problem.native_loops.prepare(settings)
+            loops.prepare(settings)
             backends.note_native_solver()
             self._compiling += time.perf_counter() - began
-        outcome = solve_problem(problem, x, settings)
+        outcome = (loops and loops.at_once(x, settings)) or solve_problem(problem, x, settings)
         self._evaluations[0] += outcome.evaluations
         return Result(outcome, problem, settings, self, name, self._compiling)
 

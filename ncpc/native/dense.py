@@ -4,37 +4,32 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ncpc.jit.compiler import OPTIONS
+from ncpc.jit.vectors import add_multiple
 from ncpc.native.portable import BORROWING, implements
 from ncpc.solver import matrices
 from ncpc.support.arrays import Floats
 
 # Fused multiply-adds and reordered sums; infinities and NaN keep their meaning.
-_FAST = BORROWING | {"fastmath": {"contract", "reassoc"}}
-
-
-@register_jitable(**_FAST, forceinline=True)
-def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for k in range(target.size):
-        target[k] += factor * source[k]
+_FAST = OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
 @implements(matrices.row_sizes)
 def _row_sizes(jacobian: Floats) -> Floats:
-    sizes = np.empty(len(jacobian))
-    for i in range(sizes.size):
-        size = 0.0
-        for j in range(sizes.size):
-            size = max(size, abs(jacobian[i, j]))
-        sizes[i] = size
+    sizes = np.zeros(len(jacobian))
+    for j in range(sizes.size):  # by columns, no maximum waits for the one before it
+        for i in range(sizes.size):
+            sizes[i] = max(sizes[i], abs(jacobian[i, j]))
     return sizes
 
 
-@implements(matrices.absolute_times)
+@implements(matrices.absolute_times, _FAST)
 def _absolute_times(jacobian: Floats, vector: Floats) -> Floats:
     product = np.zeros(vector.size)
     for i in range(vector.size):
+        total = 0.0
         for j in range(vector.size):
-            product[i] += abs(jacobian[i, j]) * vector[j]
+            total += abs(jacobian[i, j]) * vector[j]
+        product[i] = total
     return product
 
 
@@ -50,16 +45,18 @@ def _drop_infinite(jacobian: Floats) -> bool:
     return count > 0
 
 
-@register_jitable(**_FAST)
+@register_jitable(**BORROWING)
 def _eliminate(table: Floats) -> None:
     """Gaussian elimination with row pivoting on [A | b], which leaves the solution in the last column."""
     n = len(table)
     for k in range(n):
-        pivot = k
+        pivot, size = k, abs(table[k, k])
         for i in range(k + 1, n):
-            pivot = i if abs(table[i, k]) > abs(table[pivot, k]) else pivot
-        for j in range(k, n + 1 if pivot != k else k):
-            table[k, j], table[pivot, j] = table[pivot, j], table[k, j]
+            if abs(table[i, k]) > size:
+                pivot, size = i, abs(table[i, k])
+        row, other = table[k, k:], table[pivot, k:]
+        for j in range(row.size if pivot != k else 0):
+            row[j], other[j] = other[j], row[j]
         inverse = 1 / table[k, k]
         for i in range(k + 1, n):
             if table[i, k] != 0:
@@ -81,10 +78,13 @@ def _normal_equations(table: Floats, damping: float) -> Floats:
     return normal
 
 
-@implements(matrices.solve_rows)
+@implements(matrices.solve_rows, _FAST)
 def _solve_rows(jacobian: Floats, diagonal: Floats, weights: Floats, right: Floats, damping: float) -> Floats:
     n, count = right.size, 0
-    solution, coupled = np.zeros(n), np.empty(n, np.int64)
+    solution, coupled = (
+        np.zeros(n),
+        np.empty(n, np.uint64),
+    )  # unsigned, so that no index is checked for its sign
     for i in range(n):
         if weights[i] == 0 and damping == 0:  # this row gives its unknown outright
             solution[i] = right[i] / diagonal[i]

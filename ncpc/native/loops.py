@@ -1,6 +1,8 @@
 """The entries to native code: Newton's method for small dense problems, and the paper's algorithm."""
 
+import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,14 @@ from numba.extending import register_jitable
 
 from ncpc.jit.compiler import native
 from ncpc.native import STAGES
+from ncpc.solver.driver import Outcome
 from ncpc.solver.newton import Variant, newton
 from ncpc.solver.options import Options
 from ncpc.solver.paper import PaperSettings, algorithm_4_1
+from ncpc.solver.points import PLAIN
 from ncpc.solver.problem import DENSE_SIZE
+from ncpc.solver.run import BEST_RESIDUAL, FIGURES, NEXT_POLL, Status
+from ncpc.solver.strategies import first_variant
 from ncpc.support.arrays import Floats, Ints
 
 # isort: split
@@ -50,6 +56,16 @@ def has_newton() -> bool:
     return bool(_newton.overloads)
 
 
+@lru_cache(maxsize=16)
+def _unwatched_variant(options: Options) -> tuple[float, ...] | None:
+    plain = Options(options.method, options.p, options.tol, backend=options.backend)
+    return (
+        tuple(first_variant(options.p, options.tol))
+        if options == plain and plain.method != "descent"
+        else None
+    )
+
+
 class NativeLoops:
     """The native loops that suit one problem on native kernels, and the arguments that describe it."""
 
@@ -71,9 +87,27 @@ class NativeLoops:
             nodes,
             layout.offsets[-1],
         )
+        self._tally = np.zeros(FIGURES + 3 * n)
+        self._tally[NEXT_POLL] = np.inf
 
     def get(self, loop: Callable[..., Any]) -> Any:
         return self._entries.get(loop)
+
+    def at_once(self, start: Floats, options: Options) -> Outcome | None:
+        """The first strategy of a solve with nothing to watch, if it plainly succeeds.
+
+        The solver's driver would do the same, but takes as long as a small solve to set up.
+        """
+        if not (variant := _unwatched_variant(options)) or newton not in self._entries:
+            return None
+        began, tally = time.perf_counter(), self._tally.copy()
+        ending, x, _ = _newton(*self.arguments, tally, 0, start, variant)
+        if ending != PLAIN:
+            return None
+        counts = map(int, tally[:BEST_RESIDUAL].tolist())
+        return Outcome._make(
+            (Status.SOLVED, "Solved by Newton steps.", x, *counts, time.perf_counter() - began, [])
+        )
 
     def _needed(self, options: Options) -> Any:
         return _paper if options.preset else None if options.method == "descent" else self.get(newton)

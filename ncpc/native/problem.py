@@ -8,8 +8,9 @@ from numba.extending import register_jitable
 
 from ncpc.jit.addresses import call_python, pointer_into
 from ncpc.jit.compiler import OPTIONS
+from ncpc.jit.vectors import add_multiple
 from ncpc.kernels.native import run_table
-from ncpc.native.dense import add_multiple
+from ncpc.native import dense  # noqa: F401  (it registers the native algebra)
 from ncpc.native.portable import BORROWING, implements
 from ncpc.solver import problem as interpreted
 from ncpc.solver.run import EVALUATIONS, JACOBIANS, poll

@@ -66,3 +66,13 @@ def test_lemke_alone_solves_monotone_problems_with_any_bounds(seed):
     lower, upper = random.choice([-np.inf, -1, 1], 7), random.choice([np.inf, 1, 2], 7)
     x = solve_affine(matrix, q, lower, upper, lambda: None)
     assert np.abs(np.clip(matrix @ x + q, x - upper, x - lower)).max() < 1e-9
+
+
+@pytest.mark.parametrize("name", ["nash", "choi", "pies", "ehl_kost"])
+def test_the_native_short_cut_takes_the_steps_of_the_interpreted_solver(name):
+    model = ncpc.load(references.MODELS / f"{name}.ncp")
+    interpreted, direct = model.solve(backend="numpy"), model.solve(backend="native")
+    for native in (direct, model.solve(backend="native", time_limit=1e6)):
+        assert native.x == pytest.approx(interpreted.x, rel=1e-7, abs=1e-9)
+        for field in ("status", "message", "iterations", "evaluations", "jacobians"):
+            assert getattr(native, field) == getattr(interpreted, field)

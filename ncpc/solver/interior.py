@@ -30,7 +30,7 @@ def interior_point(problem: Problem, run: Run, start: Floats) -> Solution | None
         return None
 
     def gathered(values: Floats) -> Floats:
-        return np.bincount(owner, values, start.size)
+        return np.asarray(np.bincount(owner, values, start.size), float)
 
     margin = 1 + np.abs(start[owner] - bound).mean()
     if problem.affine:  # the path is shortest from a point at least as far inside as the solution

@@ -24,7 +24,8 @@ def solve_affine(
     link = spread[boxed]
     standard = np.block([[spread.T @ matrix @ spread, link.T], [-link, np.zeros((len(link), len(link)))]])
     right = np.append(spread.T @ (matrix @ base + constants), (upper - lower)[boxed])
-    rows, columns = equilibration(*np.nonzero(standard), standard[standard != 0], right)
+    i, j = np.nonzero(standard)
+    rows, columns = equilibration(i, j, standard[i, j], right)
     z = _lemke(rows[:, None] * standard * columns, rows * right, check_time)
     return None if z is None else np.clip(base + spread @ (columns * z)[: spread.shape[1]], lower, upper)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpc.solver.portable import anywhere, clip, over_rows, inlined, select
+from ncpc.solver.portable import anywhere, clip, inlined, over_rows, select
 from ncpc.support.errors import ModelError
 
 

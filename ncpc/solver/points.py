@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ncpc.solver.matrices import absolute_times, drop_infinite
-from ncpc.solver.portable import clip, over_rows, portable, inlined, select
+from ncpc.solver.portable import clip, inlined, over_rows, portable, select
 from ncpc.solver.problem import DENSE_SIZE, differentiate, evaluate_into
 from ncpc.support.arrays import Floats
 

@@ -68,8 +68,9 @@ def test_log_and_history(kojshin, backend, capsys):
 
 @pytest.mark.parametrize(
     "options",
-    [{"p": 1}, {"tol": 0}, {"tol": float("nan")}, {"max_iter": 1.5}, {"method": "simplex"}, {"backend": "gpu"},
-     {"time_limit": -1}, {"beta": 0.5}, {"preset": "paper", "beta": 1}, {"tolerance": 1}, {"p": [2]}],
+    [{"p": 1}, {"tol": 0}, {"tol": float("nan")}, {"max_iter": 1.5}, {"method": "simplex"},
+     {"backend": "gpu"}, {"time_limit": -1}, {"beta": 0.5}, {"preset": "paper", "beta": 1},
+     {"tolerance": 1}, {"p": [2]}],
     ids=str,
 )  # fmt: skip
 def test_bad_options(kojshin, options):

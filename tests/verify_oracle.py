@@ -36,7 +36,27 @@ _OTHERS += ["exp(-({})**2)", "1/(1 + ({})**2)", "sqrt(abs({}))", "({0})/(1 + abs
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMPY = {name: getattr(np, name) for name in _FUNCTIONS}
 _NUMPY |= {"atan": np.arctan, "erf": erf, "max": np.maximum, "min": np.minimum}
-_MPMATH = {name: getattr(mpmath, name) for name in (*_FUNCTIONS, "atan", "erf", "pi", "mpf")}
+
+
+def _guarded(name):
+    """mpmath would take all the memory there is for a tower of exponentials."""
+
+    def function(value):
+        if isinstance(value, mpmath.mpc):
+            raise TypeError("a root of a negative number")
+        if name in ("tanh", "erf") and abs(value) > 1000:  # right to more than 800 digits
+            return mpmath.sign(value)
+        if name not in ("log", "sqrt", "atan") and abs(value) > 1e250:
+            raise OverflowError
+        return getattr(mpmath, name)(value)
+
+    return function
+
+
+_MPMATH = {name: _guarded(name) for name in (*_FUNCTIONS, "atan", "erf")} | {
+    "pi": mpmath.pi,
+    "mpf": mpmath.mpf,
+}
 
 
 class Case(NamedTuple):
@@ -98,11 +118,11 @@ def random_case(kind, seed):
 
 
 def _precise(text, values):
-    """None where it is undefined."""
+    """None where it is undefined or out of reach."""
     exact = re.sub(r"\b\d+(\.\d+)?\b", lambda number: f"mpf('{number[0]}')", text.replace("^", "**"))
     try:
         found = eval(exact, _MPMATH | dict(values))
-    except (ZeroDivisionError, TypeError):
+    except (ZeroDivisionError, TypeError, OverflowError):
         return None
     found = +found  # pi becomes a number
     return found if isinstance(found, mpmath.mpf) and mpmath.isfinite(found) else None
@@ -172,10 +192,19 @@ def _check_path(case, name, witness):
         )
         witness = witness | {"path": witness["at"] | {variable: mpmath.nstr(root, 100)}}
     values = []
-    for turns in (1, 4, 20, 10**4, 10**9, 10**15, 10**40):  # multiples of 2 pi and of the denominators in use
+    for turns in (
+        1,
+        2,
+        4,
+        20,
+        10**4,
+        10**9,
+        10**15,
+        10**40,
+    ):  # multiples of 2 pi and of the denominators in use
         t = 20 * mpmath.pi * turns
         point = [_precise(witness["path"][k], {"t": t}) for k in NAMES[: len(case.rows)]]
-        if turns > 1:
+        if turns > 2:
             assert _inside(case, point), "a path leaves the box"
         if _inside(case, point) and _F(case, point) is not None:
             huge = mpmath.norm(_F(case, point)) > 1e150

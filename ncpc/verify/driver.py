@@ -88,38 +88,40 @@ class _Schedule:
             except OutOfTime:
                 self.cut_short = True
 
-    def prove(self, deep: bool) -> None:
+    def prove(self) -> None:
         for rule in (prove_monotone, prove_lipschitz, prove_p):
-            self.run(partial(rule, deep=deep), 0.7, needs_continuity=True)
+            self.run(rule, 0.7, needs_continuity=True)
 
 
 def decide(study: Study, effort: float = 1.0) -> bool:
-    """Fills the ledger. Says whether any rule ran out of time."""
-    schedule, large = _Schedule(study), study.instances > _LARGE
+    """Fills the ledger. Says whether time may have been too short for some rule."""
+    schedule, large, allowed = _Schedule(study), study.instances > _LARGE, remaining()
     if large:
         schedule.run(prove_by_enclosure, 0.6)
     if not study.continuous and study.instances <= 20 * _LARGE:
         schedule.run(establish_continuity, 0.3)
     if study.program.is_affine and not large:
-        schedule.prove(deep=False)
+        schedule.prove()
     schedule.run(partial(search, rounds=1 if large else 3), 0.3)
+    if not large:
+        schedule.run(prove_lipschitz, 0.3, needs_continuity=True)
     schedule.run(refute_lipschitz, 0.2)
-    schedule.run(partial(refute_moduli, deep=False), 0.2)
+    schedule.run(refute_moduli, 0.2)
     if not (study.continuous or study.obstacle):
         schedule.run(establish_continuity, 0.6)
     if large or not study.program.is_affine:
-        schedule.prove(deep=False)
+        schedule.prove()
     schedule.run(refute_at_special_points, 0.3)
     study.thorough, study.cells = True, int(120 * max(1, effort))
     if not study.program.is_affine or study.ledger.is_open("p0", "p", "uniform_p"):
-        schedule.prove(deep=True)
+        schedule.prove()
     if not large:
         schedule.run(prove_by_enclosure, 0.5)
-    schedule.run(partial(refute_moduli, deep=True), 0.5)
+    schedule.run(refute_moduli, 0.5)
     if study.program.is_affine:
         schedule.run(refute_at_special_points, 0.5)
     schedule.run(partial(search, rounds=int((6 if study.obstacle else 20) * max(1, effort) ** 2)), 0.9)
-    return schedule.cut_short
+    return schedule.cut_short or remaining() < allowed / 2
 
 
 def _unknown(study: Study, name: str, cut_short: bool) -> Finding:
@@ -135,7 +137,7 @@ def _unknown(study: Study, name: str, cut_short: bool) -> Finding:
     reason = (
         f"{tried}; no {'path to a limit' if with_constant else 'pair of points'} that refutes it was found."
     )
-    return Finding(Verdict.UNKNOWN, reason + " Time ran out: a longer time limit may decide it." * cut_short)
+    return Finding(Verdict.UNKNOWN, reason + " A longer time limit may decide it." * cut_short)
 
 
 def _findings(program: Program, bounded: bool, effort: float) -> tuple[dict[str, Finding], list[str]]:

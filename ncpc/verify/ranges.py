@@ -215,7 +215,7 @@ class _Line:
         self._by_signs(study.ledger, [pair for pair in signs if pair[1] or lower is not upper])
         for rule in (prove_monotone, prove_p, prove_lipschitz):
             with attempt(0.1):
-                rule(study, True)
+                rule(study)
         if self.linear and lower is not upper and not study.opened:
             self._by_convexity(study.ledger, sample, simplest_between(sample, upper.span.lo))
         return study.ledger

@@ -11,7 +11,7 @@ from flint import fmpq
 from ncpc.program.program import Program
 from ncpc.support.arrays import Bools
 from ncpc.support.errors import some_of
-from ncpc.verify.algebra.calculus import gradient, text, without_kinks
+from ncpc.verify.algebra.calculus import doubled_angles, gradient, text, without_kinks
 from ncpc.verify.algebra.expressions import Atom, Expr, is_linear, number, of_atom, total, variable
 from ncpc.verify.algebra.extrema import infimum
 from ncpc.verify.algebra.functions import Region
@@ -105,7 +105,9 @@ class Study:
             expr = self.rows[row]
             with suppress(GiveUp):  # open faces make no difference here, so it may come before they are known
                 expr = without_kinks(expr, self.region)
-            self._gradients[row] = {source: _unfolded(slope) for source, slope in gradient(expr).items()}
+            self._gradients[row] = {
+                source: _unfolded(doubled_angles(slope)) for source, slope in gradient(expr).items()
+            }
         return self._gradients[row]
 
     def entries(self, row: int) -> dict[int, Expr]:

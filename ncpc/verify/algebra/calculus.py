@@ -11,6 +11,7 @@ from ncpc.verify.algebra.expressions import (
     Expr,
     distributed,
     from_exponent,
+    make_atom,
     number,
     of_atom,
     power,
@@ -150,6 +151,17 @@ def without_kinks(expr: Expr, region: Region) -> Expr:
 
     rewrite = Rewriting(branch)
     return rewrite(expr)
+
+
+def doubled_angles(expr: Expr) -> Expr:
+    """With sin(u) cos(u) as sin(2u) / 2, whose range is plain."""
+    for monomial, value in expr.terms.items():
+        for sine in (atom for atom, k in monomial if atom.op == "sin" and k == 1):
+            if (cosine := (make_atom("cos", *sine.args), 1)) in monomial:
+                rest = term(value / 2, (factor for factor in monomial if factor not in ((sine, 1), cosine)))
+                expr = expr - Expr({monomial: value}) + rest * call("sin", sine.args[0].scaled(fmpq(2)))
+                break
+    return expr
 
 
 def expanded(expr: Expr, longest: int = 200) -> Expr:

@@ -92,7 +92,9 @@ def _connected_infimum(expr: Expr, region: Region, cells: int) -> Bound:
     with suppress(GiveUp):
         quotient = Quotient(expr, flatten=False)
         top, bottom = quotient.numerator, quotient.denominator
-        if len(generators := used(top, bottom)) == 1:
+        if not (generators := used(top, bottom)):  # the terms cancel
+            return Bound(univariate(top)[0] / univariate(bottom)[0], False, {})
+        if len(generators) == 1:
             atom, exponent = quotient.generators[generators[0]]
             reach = region.of_atom(atom).power(exponent)
             value, strict, at = quotient_infimum(univariate(top), univariate(bottom), reach)

@@ -78,7 +78,7 @@ def _by_sums(study: Study, written_out: bool) -> End:
     return widest if widest == tallest else ball_above(arb(widest * tallest).sqrt())
 
 
-def prove_lipschitz(study: Study, deep: bool) -> None:
+def prove_lipschitz(study: Study) -> None:
     if not study.ledger.is_open("lipschitz"):
         return
     if len(study.free) <= _LARGEST_EXACT and (norm := _spectral_norm(study)) is not None:

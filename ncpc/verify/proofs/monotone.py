@@ -5,9 +5,8 @@ from itertools import product
 
 from flint import fmpq
 
-from ncpc.verify.algebra.expressions import Expr, linear_form, number, total
+from ncpc.verify.algebra.expressions import Expr, linear_form, number
 from ncpc.verify.algebra.extrema import sign_over, varies_along
-from ncpc.verify.algebra.functions import call
 from ncpc.verify.algebra.positivity import Sign
 from ncpc.verify.algebra.rationals import ONE, ZERO, End, finite, rounded, show
 from ncpc.verify.algebra.spans import Span
@@ -16,14 +15,13 @@ from ncpc.verify.budget import attempt, check_time
 from ncpc.verify.findings import MONOTONE
 from ncpc.verify.matrices.definite import Definiteness, least_eigenvalue
 from ncpc.verify.matrices.elimination import Matrix, Vector, add_entry, add_scaled, copied
-from ncpc.verify.matrices.minors import SymbolicMinors, subsets
+from ncpc.verify.proofs.entrywise import by_dominance, by_minors
 from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade, better, record, short, weakest
 from ncpc.verify.proofs.parts import Part, Piece, pieces, restricted
 from ncpc.verify.proofs.pencils import by_common_denominator
 from ncpc.verify.study import Study
 
 _WIDEST_WRITTEN = 400
-_LARGEST_FOR_MINORS = 6
 _MOST_VERTEX_PARTS = 8
 
 
@@ -162,56 +160,6 @@ def _by_parts(study: Study, piece: Piece, wanted: int) -> Grade:
     return best
 
 
-def dominance_margin(study: Study, row: dict[int, Expr], i: int) -> Expr:
-    """The diagonal entry less the sizes of the others."""
-    sizes = []
-    for entry in (entry for j, entry in row.items() if j != i and entry.terms):
-        reach = study.range(entry)
-        sizes.append(entry if reach.lo >= 0 else -entry if reach.hi <= 0 else call("abs", entry))
-    return row.get(i, number(0)) - total(sizes)
-
-
-def _by_dominance(study: Study, piece: Piece, wanted: int) -> Grade:
-    margins = []
-    for i, row in piece.entries.items():
-        margins.append(study.lower(dominance_margin(study, row, i)).value)
-        if margins[-1] < 0:
-            return Grade()
-    reason = "the diagonal of S dominates each row at every point (Gershgorin)"
-    return Grade(STRONG if min(margins) else WEAK, min(margins), reason)
-
-
-def minors_sign(study: Study, entries: dict[int, dict[int, Expr]], wanted: Sign) -> Sign:
-    """The least sign among the principal minors. Positive also means that the entries are continuous."""
-    minors = SymbolicMinors(entries)
-    if not is_regular((entry for row in entries.values() for entry in row.values()), study.region):
-        wanted = Sign.NONNEGATIVE
-    for subset in subsets(list(entries)):
-        wanted = min(wanted, sign_over(minors.principal(subset), study.region, study.cells, wanted))
-        if not wanted:
-            break
-    return wanted
-
-
-def _by_minors(study: Study, piece: Piece, wanted: int) -> Grade:
-    if len(piece.constant) > _LARGEST_FOR_MINORS:
-        return Grade()
-    entries = piece.entries
-    sign = minors_sign(study, entries, Sign(min(wanted, STRICT)))
-    claim = "positive" if sign == Sign.POSITIVE else "never negative"
-    best = Grade(int(sign), ZERO, f"the principal minors of S are {claim}")
-    if sign and wanted == STRONG:
-        with attempt(0.5):
-            ceiling = min(study.lower(row.get(i, number(0))).value for i, row in entries.items())
-            for shift in (rounded(ceiling / k, 1, -1) for k in (2, 16, 1024) if ceiling > 0):
-                shifted = {i: row | {i: row[i] - number(shift)} for i, row in entries.items()}
-                if minors_sign(study, shifted, Sign.NONNEGATIVE):
-                    return Grade(
-                        STRONG, shift, f"the principal minors of S - {show(shift)} I are never negative"
-                    )
-    return best
-
-
 def _by_subdivision(study: Study, piece: Piece, wanted: int) -> Grade:
     inputs = sorted({source for part in piece.parts for source in part.weight.inputs})
     stack = [({source: study.region.of_atom(source) for source in inputs}, 0)]
@@ -239,7 +187,7 @@ def _grade_piece(study: Study, piece: Piece, wanted: int, deep: bool) -> Grade:
     if len(piece.constant) == 1:
         return _by_slope(study, piece, wanted)
     best = _by_parts(study, piece, wanted)
-    rules = (_by_dominance, _by_minors, _by_subdivision) if deep else (by_common_denominator,)
+    rules = (by_dominance, by_minors, _by_subdivision) if deep else (by_common_denominator,)
     for rule in rules if piece.parts else ():
         if best.rung < wanted and sum(len(part.members) ** 2 for part in piece.parts) < 4_000_000:
             with attempt(0.8):
@@ -281,7 +229,7 @@ def grade_monotone(
     )
 
 
-def prove_monotone(study: Study, deep: bool) -> None:
+def prove_monotone(study: Study) -> None:
     if wanted := study.ledger.rungs_wanted(MONOTONE):
-        grade = grade_monotone(study, study.free, wanted, deep)
+        grade = grade_monotone(study, study.free, wanted, study.thorough)
         record(study, MONOTONE, grade._replace(reason=f"Of the Jacobian, {grade.reason}"))

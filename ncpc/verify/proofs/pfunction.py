@@ -25,8 +25,9 @@ from ncpc.verify.intervals import Interval
 from ncpc.verify.matrices.elimination import Vector
 from ncpc.verify.matrices.floating import UNDERFLOW, IntervalMatrix, positive_vector, rounding
 from ncpc.verify.matrices.minors import SymbolicMinors, blocks, principal_minors, subsets
+from ncpc.verify.proofs.entrywise import dominance_margin, minors_sign
 from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade, better, record, weakest
-from ncpc.verify.proofs.monotone import dominance_margin, grade_monotone, minors_sign
+from ncpc.verify.proofs.monotone import grade_monotone
 from ncpc.verify.study import Study
 
 Entries = dict[int, dict[int, Expr]]
@@ -196,14 +197,14 @@ def _joint_modulus(study: Study, ordered: list[list[int]], grades: list[Grade]) 
     return max(ball_below(1 / squares), mantissa * fmpq(2) ** int(exponent))
 
 
-def prove_p(study: Study, deep: bool) -> None:
+def prove_p(study: Study) -> None:
     """In the first block in which x and y differ, the earlier blocks play no part."""
     wanted = study.ledger.rungs_wanted(P_LADDER)
     if not wanted:
         return
     ordered, grades = blocks({i: study.entries(i) for i in study.free}), []
     for members in ordered:
-        grades.append(_grade_block(study, members, wanted, deep))
+        grades.append(_grade_block(study, members, wanted, study.thorough))
         if not (wanted := min(wanted, grades[-1].rung)):
             return
     grade = weakest(grades)

@@ -143,7 +143,7 @@ def floats_of(at: Point) -> Floats:
 
 
 def _promising(
-    study: Study, pairs: list[tuple[Point, Point]], moved: list[int]
+    study: Study, pairs: list[tuple[Point, Point]], moved: list[int], ties: bool
 ) -> Iterator[tuple[Point, Point]]:
     """The pairs that floating point expects to refute the most, longest step first."""
     points = np.stack([floats_of(at) for pair in pairs for at in pair], axis=1)
@@ -151,13 +151,14 @@ def _promising(
     products = ((points[:, ::2] - points[:, 1::2]) * (values[:, ::2] - values[:, 1::2]))[moved]
     sizes = np.abs(values[:, ::2]) + np.abs(values[:, 1::2])
     products += (
-        1e-14 * (np.abs(points[:, ::2] - points[:, 1::2]) * sizes)[moved] * (products != 0)
+        1e-12 * (np.abs(points[:, ::2] - points[:, 1::2]) * sizes)[moved] * (products != 0)
     )  # rounding
     usable = np.isfinite(values[study.box.free]).all(axis=0).reshape(-1, 2).all(axis=1)
     sums, largest = products.sum(axis=0), products.max(axis=0)
-    for name, passes in zip(
-        ("p0", "monotone", "p", "strictly_monotone"), (largest < 0, sums < 0, largest <= 0, sums <= 0)
-    ):
+    tests = {"p0": largest < 0, "monotone": sums < 0}
+    if ties:  # rounding makes many false ones
+        tests |= {"p": largest <= 0, "strictly_monotone": sums <= 0}
+    for name, passes in tests.items():
         for k in np.flatnonzero(passes & usable)[:2]:
             if study.ledger.is_open(name):
                 yield pairs[k]
@@ -182,7 +183,7 @@ def try_direction(study: Study, at: Point, direction: Vector, trusted: bool = Fa
     if not pairs:
         return False
     found = False
-    for pair in _promising(study, pairs, list(direction)):
+    for pair in _promising(study, pairs, list(direction), trusted):
         found |= try_pair(study, *pair)
     if trusted and not found:
         tiny = None if study.program.is_affine else _straddling(study, at, direction, unit / 10**30)

@@ -280,10 +280,10 @@ def _refute_by_limit_matrix(study: Study) -> None:
             return
 
 
-def refute_moduli(study: Study, deep: bool) -> None:
+def refute_moduli(study: Study) -> None:
     rules = (
         [_refute_by_limit_matrix, *[_refute_by_pivots] * (len(study.free) <= 4)]
-        if deep
+        if study.thorough
         else [_refute_by_diagonal]
     )
     for rule in rules:

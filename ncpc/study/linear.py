@@ -1,12 +1,11 @@
 """Sparse linear equations that may be singular."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ncpc.large.factors import general_lu, singular
 from ncpc.support.arrays import Floats
 
 _NULL_SAMPLES = 12
@@ -20,34 +19,35 @@ class Equations:
     """
 
     def __init__(self, matrix: Any, noise: float) -> None:
-        self.matrix, self.size = matrix.tocsc(), matrix.shape[0]
+        self.matrix, self.size = matrix.tocsr(), matrix.shape[0]
         self.null = np.zeros((self.size, 0))
         random = np.random.default_rng(0)
         self._damped = bool(self.size) and not self._factor(random.standard_normal(self.size), noise)
         if self._damped:
             # Tikhonov's problem as one quasi-definite system, which does not square the condition number.
             root = np.sqrt(noise) * sparse.eye_array(self.size)
-            self._factors = splu(sparse.block_array([[self.matrix, root], [-root, self.matrix.T]]).tocsc())
+            whole = sparse.block_array([[self.matrix, root], [-root, self.matrix.T]], format="csr")
+            self._inverse: Any = general_lu(whole, on_diagonal=False)
             samples = random.standard_normal((self.size, min(self.size, _NULL_SAMPLES)))
             basis, sizes, _ = np.linalg.svd(samples - self.solve(self.matrix @ samples), full_matrices=False)
             self.null = basis[:, sizes > 1e-4]
 
     def _factor(self, probe: Floats, noise: float) -> bool:
         """Whether there are LU factors, and inverse iteration finds no singular value within the noise."""
-        with suppress(RuntimeError):
-            self._factors = splu(self.matrix)
-            probe = self._factors.solve(probe, "T")
-            return bool(noise * np.linalg.norm(self._factors.solve(probe / np.linalg.norm(probe))) < 1)
-        return False
+        self._inverse = general_lu(self.matrix, on_diagonal=False)
+        if self._inverse is singular:
+            return False
+        probe = self._inverse(probe, "T")  # with the transpose
+        return bool(noise * np.linalg.norm(self._inverse(probe / np.linalg.norm(probe))) < 1)
 
     def solve(self, right: Floats) -> Floats:
         """The shortest of the least-squares solutions."""
         if not self._damped:
-            return self._factors.solve(right) if self.size else right
+            return self._inverse(right) if self.size else right
         solution = np.zeros(right.shape)
         for _ in range(_REFINEMENTS):
             missing = right - self.matrix @ solution
-            solution += self._factors.solve(np.concatenate([missing, 0 * missing]))[: self.size]
+            solution += self._inverse(np.concatenate([missing, 0 * missing]))[: self.size]
         return solution
 
 

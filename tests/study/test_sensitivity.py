@@ -3,8 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import ncpc
+from ncpc.study.linear import Equations
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -171,3 +173,15 @@ def test_refusals(param, cause):
 def test_it_needs_a_solution():
     with pytest.raises(ncpc.ModelError, match="needs a solution"):
         ncpc.load(MODELS / "nash.ncp").solve(max_iter=1).sensitivity("gamma")
+
+
+def test_structurally_singular_equations_never_reach_superlu(monkeypatch):
+    def guarded(matrix, *arguments, **options):
+        assert sparse.csgraph.structural_rank(matrix) == matrix.shape[0]
+        return sparse.linalg.splu(matrix, *arguments, **options)
+
+    monkeypatch.setattr("ncpc.large.factors.splu", guarded)
+    dense = np.array([[1.0, 2, 3], [1, 0, 0], [2, 0, 0]])
+    equations, right = Equations(sparse.csr_array(dense), 1e-10), np.array([1.0, 2, 4])
+    assert equations.null.shape == (3, 1)
+    assert equations.solve(right) == pytest.approx(np.linalg.pinv(dense) @ right)

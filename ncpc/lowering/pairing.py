@@ -59,4 +59,6 @@ def check_pairing(program: Program) -> None:
                     f"the inequality {found[1]} needs a variable with a lower bound, but {variable} has none"
                 )
                 hint = f"give it one, or write 'a == b perp {variable}' or 'a - b perp {variable}'"
+                if bounded[found[2]]:
+                    hint = f"give it one, or write 'a - b perp {variable}': a <= b holds at the upper bound"
             raise ModelError(message, block.place, hint)

@@ -18,6 +18,7 @@ from ncpc.support.limits import check_limit
 from ncpc.syntax.nodes import Node
 
 _MOST_TIES = 50_000
+_SIGNS = {"add": " + ", "mul": " * ", "div": " / ", "pow": "^"}
 _MOST_VISITS = 2000
 _MANY_PARAMS = 100
 # Towards the expansion limit, a term counts as this many numbers.
@@ -134,5 +135,7 @@ def _check_defined(node: Data, result: Floats, args: list[Floats], place: Place)
     needs = OPERATIONS[node.op].needs if node.op in OPERATIONS else ""
     if np.isnan(result[bad[0]]) or (needs and values[0] == 0):
         shown = f"{node.op}({', '.join(f'{value:g}' for value in values)})"
+        if node.op in _SIGNS and values:
+            shown = _SIGNS[node.op].join(f"({value:g})" if value < 0 else f"{value:g}" for value in values)
         raise ModelError(f"{shown} is undefined", place, f"it needs {needs}" if needs else "")
     raise ModelError("this value is past the limit on the size of constants, 1.8e308", place)

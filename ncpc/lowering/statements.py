@@ -41,6 +41,9 @@ def lower(statements: Sequence[Statement], file: str, folder: Folder, params: Ma
         lowering = _Lowering(folder)
         for statement in statements:
             lowering.declare(statement, params.get(statement.name))
+        if lowering.variables and not lowering.size:
+            empty = lowering.variables[0]
+            raise ModelError(f"the model has no variables: the set of '{empty.name}' is empty", empty.place)
         if not lowering.size:
             raise ModelError(
                 "the model has no variables", Place(file, 1, 1), "declare one, as in: var x >= 0"

@@ -41,6 +41,7 @@ _CHARACTERS = {
     "∈": "write 'in'",
     "∞": "write 'inf'",
 }
+_ORDER = "the row comes first and its variable last, as in: pair f: a >= b perp x"
 # Habits from other languages: (statement, a token that does not fit there) -> what to write.
 _HABITS = {
     ("var", "GT"): "a bound is written '>=' or '<='",
@@ -53,6 +54,9 @@ _HABITS = {
     ("pair", "COLON"): "a row needs a name, as in: pair f: a >= b perp x",
     ("let", "LPAR"): "a let has indices, not arguments, as in: let cost[i in I] = 2 * x[i]",
     ("fix", "IN"): "write: fix x[i] = 0 for i in I",
+    ("pair", "MINUS"): _ORDER,
+    ("pair", "PLUS"): _ORDER,
+    ("model", "MINUS"): 'put such a name in quotes, as in: model "my-model"',
     ("param", "COLON"): "write '='",
     ("set", "COLON"): "write '='; a range is written 1..n",
 }
@@ -113,6 +117,12 @@ def _bad_token(token: Token, before: list[Token], lark: Lark, builder: TreeBuild
 def _hint(token: Token, before: list[Token], accepted: set[str]) -> str:
     statement = next((str(word) for word in reversed(before) if word in _STATEMENTS), "")
     same_line = bool(before) and before[-1].line == token.line
+    if token == "perp" and "NUMBER" in accepted:
+        return "the row is unfinished"
+    if token.type == "LSQB" and before and before[-1] == "]":
+        return "subscripts share one pair of brackets, as in: x[i, j]"
+    if token.type == "DOTS" and "RBRACE" in accepted:
+        return "a range needs no braces, as in: set I = 1..n"
     if token in _KEYWORDS and "NAME" in accepted:
         return (
             f"'{token}' is a keyword, and cannot be a name" if same_line else "the line before is unfinished"

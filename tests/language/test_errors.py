@@ -14,6 +14,11 @@ SYNTAX = [
     ("var x >= 0 pair f: x >= 1\n§pair g: x perp x", "'perp'"),
     ("param a =\n§var x", "unfinished"),
     ("var §start", "keyword"),
+    (ROW.format("x -").replace("perp", "§perp"), "unfinished"),
+    ("var x pair f: x[1]§[2] perp x", "x[i, j]"),
+    ("set T = {1§..3}", "no braces"),
+    ("model my§-model", "in quotes"),
+    ("var x pair f: 0 <= x perp x §- 1 >= 0", "the row comes first"),
     ("var x, §y", "its own 'var'"),
     ("param a §var x", "needs a value"),
     ("var x pair x §>= 1 perp x", "needs a name"),
@@ -113,6 +118,7 @@ PAIRING = [
     ("var x >= 0 pair §f: x == 1 perp x", "'a >= b perp x'"),
     ("var x <= 0 pair §f: x == 1 perp x", "'a - b perp x'"),
     ("var x pair §f: x >= 1 perp x", "'a == b perp x'"),
+    ("var x <= 2 pair §f: x <= 1 perp x", "or write 'a - b perp x'"),
     ("var x <= 1 pair §f: x <= 1 perp x", "lower bound"),
 ]
 
@@ -154,3 +160,17 @@ def test_the_caret_is_under_the_fault(before):
 def test_a_model_needs_a_variable(text):
     with pytest.raises(ncpc.ModelError, match="no variables"):
         ncpc.loads(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("param n = 0\nvar x[1..n]", "2:5: the model has no variables: the set of 'x' is empty"),
+        ("param a = inf param b = a * 0", "inf * 0 is undefined"),
+        ("param a = (-8)^0.5", "(-8)^0.5 is undefined"),
+    ],
+)
+def test_a_cause_is_given_in_the_models_terms(text, words):
+    with pytest.raises(ncpc.ModelError) as caught:
+        ncpc.loads(text)
+    assert words in str(caught.value)

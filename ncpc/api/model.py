@@ -24,8 +24,10 @@ from ncpc.solver.portable import clip
 from ncpc.solver.run import Status
 from ncpc.solver.starts import defined_start
 from ncpc.support.arrays import Floats
-from ncpc.support.errors import ModelError, Place, did_you_mean
+from ncpc.support.errors import ModelError, Place, some_of
+from ncpc.support.files import path_text
 from ncpc.support.limits import check_limit, limits_set
+from ncpc.support.threads import blas_threads_for
 
 if TYPE_CHECKING:
     from ncpc.study.results import Sweep
@@ -40,7 +42,7 @@ def load(
     limits: Mapping[str, float] | None = None,
 ) -> Model:
     """Read a .ncp or .nl file. `params` replace declared values; `limits` raise the limits on input."""
-    began, path = time.perf_counter(), os.fspath(path)
+    began, path = time.perf_counter(), path_text(path)
     if path.lower().endswith(".nl"):
         if params:
             raise ModelError("a .nl file has no params to set", Place(path))
@@ -57,7 +59,7 @@ def loads(
     limits: Mapping[str, float] | None = None,
 ) -> Model:
     """Read a model from text. Its data files are found in `folder`."""
-    began, source = time.perf_counter(), text_source(text, os.fspath(folder), _copied(params), limits)
+    began, source = time.perf_counter(), text_source(text, path_text(folder), _copied(params), limits)
     return Model(lowered(source), source, began)
 
 
@@ -69,13 +71,18 @@ def _copied(params: Mapping[str, Any] | None) -> dict[str, Any]:
         raise ModelError("a param cannot be None")
     from copy import deepcopy
 
-    return deepcopy(dict(params or {}))
+    try:
+        return deepcopy(dict(params or {}))
+    except TypeError as error:
+        raise ModelError(f"a param must be a number, list, array, dict or pandas object: {error}") from None
 
 
 class Model:
     """Made by `load` or `loads`. It never changes: `with_params` gives another."""
 
     def __init__(self, program: Program, source: Source | None = None, began: float | None = None) -> None:
+        if not isinstance(program, Program):
+            raise ModelError("a Model is made by ncpc.load(path) or ncpc.loads(text)")
         self.program, self.source, self.name = program, source, program.name
         self._layout = Layout(program.size, program.nodes, program.terms)
         self._problems: dict[str, CompiledProblem] = {}
@@ -194,8 +201,16 @@ class Model:
             loops.prepare(settings)
             backends.note_native_solver()
             self._compiling += time.perf_counter() - began
-        outcome = (loops and loops.at_once(x, settings)) or solve_problem(problem, x, settings)
+        outcome = loops and loops.at_once(x, settings)
+        if not outcome:
+            with blas_threads_for(x.size):
+                outcome = solve_problem(problem, x, settings)
         self._evaluations[0] += outcome.evaluations
+        if (restored := self.program.restored) is not None and outcome.status in ("solved", "approximate"):
+            undefined = restored[~np.isfinite(problem.kernels.values(outcome.x)[restored])].tolist()
+            if names := some_of(map(self.program.node_name, undefined), len(undefined)):
+                message = f"The other conditions hold, but no value exists there for {names}."
+                outcome = outcome._replace(status=Status.DOMAIN_ERROR, message=message)
         return Result(outcome, problem, settings, self, name, self._compiling)
 
     def _preset(self, name: str, x: Floats, settings: Options, backend: str) -> Result:
@@ -207,15 +222,19 @@ class Model:
         return self._solve(name, x, settings, "native") if result.status == Status.ITERATION_LIMIT else result
 
     def with_params(self, params: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """The model with other values for some params. It is lowered again only if its structure changes."""
+        """The model with other values for some params, or for elements such as "c[3]".
+
+        It is lowered again only if its structure changes.
+        """
         from ncpc.lowering.rebinding import rebound
 
-        began, given = time.perf_counter(), _copied({**(params or {}), **named})
-        for name in given:
-            if name not in self.program.params:
-                raise ModelError(
-                    f"the model has no param '{name}'", hint=did_you_mean(name, self.program.params)
-                )
+        began, given = time.perf_counter(), _copied(params) | _copied(named)
+        if elements := {name: given.pop(name) for name in list(given) if name not in self.program.params}:
+            from ncpc.study.params import find_target, with_settings
+
+            model = self.with_params(given) if given else self
+            targets = {find_target(model.program, name): value for name, value in elements.items()}
+            return with_settings(model, {t: numbers(v, 1, str(t), True)[0] for t, v in targets.items()})
         if self.source is None:
             return self
         source = self.source._replace(params={**self.source.params, **given})

@@ -42,29 +42,34 @@ class Result:
         start: str,
         compiling: float,
     ) -> None:
-        self.status, self.message, self.x, self.iterations, self.evaluations, self.jacobians = outcome[:6]
+        self.status, self.message, self._x, self.iterations, self.evaluations, self.jacobians = outcome[:6]
         self.history = outcome.history
         self.model, self.start, self.p, self.backend = model, start, options.p, problem.backend
         self.method = "descent" if options.preset or options.method == "descent" else "newton"
         self.seconds = {"compile": compiling, "solve": outcome.seconds}
-        self.lower, self.upper, self.tol = problem.lower, problem.upper, options.tol
+        self._lower, self._upper, self.tol = problem.lower, problem.upper, options.tol
         if model is None:  # the callable may not give the same values later
-            self.nodes = np.concatenate([self.x, problem.values(self.x)])
+            self.nodes = np.concatenate([self._x, problem.values(self._x)])
+
+    @cached_property
+    def x(self) -> Floats:
+        """The caller's to change: all else is computed, when it is first asked for, from the point found."""
+        return self._x.copy()
 
     @cached_property
     def nodes(self) -> Floats:
         """x, F and then the values that the model computes on the way."""
         assert self.model is not None
-        return self.model.problem(self.backend).kernels.values(self.x)
+        return self.model.problem(self.backend).kernels.values(self._x)
 
-    @property
+    @cached_property
     def F(self) -> Floats:
-        return self.nodes[self.x.size : 2 * self.x.size]
+        return self.nodes[self._x.size : 2 * self._x.size].copy()
 
     def _measured(self, measure: Any, *settings: float) -> float:
         with np.errstate(all="ignore"):
-            f = np.where(self.lower < self.upper, self.F, 0.0)
-            return float(measure(self.x, f, self.lower, self.upper, *settings))
+            f = np.where(self._lower < self._upper, self.nodes[self._x.size : 2 * self._x.size], 0.0)
+            return float(measure(self._x, f, self._lower, self._upper, *settings))
 
     @property
     def residual(self) -> float:
@@ -87,6 +92,8 @@ class Result:
 
     def __getitem__(self, name: str) -> Any:
         """The value of a var, let or row: a float, or Values if it is indexed. `"q[3]"` names one element."""
+        if isinstance(name, tuple) and len(name) > 1:
+            return self[name[0]][name[1:]]
         program = self.model.program if self.model else None
         blocks = (*program.variables, *program.lets, *program.rows) if program else ()
         for block in blocks:
@@ -94,13 +101,28 @@ class Result:
                 block = getattr(block, "whole", None) or block  # a .nl file's reader may have removed a part
                 values = self.nodes[block.nodes]
                 return Values(block, values) if block.domain.factors else float(values[0])
-        for block in blocks:
-            if block.name.startswith(str(name).partition("[")[0]) and name in (names := block.names()):
+        from ncpc.study.params import find_key
+
+        family, _, rest = str(name).partition("[")
+        for block in (block for block in blocks if block.name.startswith(family)):
+            key = block.name == family and rest.endswith("]") and find_key(block.domain, rest[:-1])
+            if key and not block.domain.needs_quotes:
+                return float(self.nodes[block.nodes[block.domain.position(key)]])
+            if name in (names := block.names()):
                 return float(self.nodes[block.nodes[names.index(name)]])
         if not program and name == "x":
             return self.x
         hint = did_you_mean(str(name), (block.name for block in blocks))
         raise KeyError(f"the model has no var, let or row '{name}'" + (f"; {hint}" if hint else ""))
+
+    __iter__ = None  # else Python would ask for result[0], result[1], ...
+
+    def __contains__(self, name: str) -> bool:
+        try:
+            self[name]
+        except KeyError:
+            return False
+        return True
 
     def _own_model(self, purpose: str) -> Model:
         if self.model is None:
@@ -117,13 +139,13 @@ class Result:
         """Prove by interval arithmetic that exactly one true solution is near x, or say why that fails."""
         from ncpc.verify.certify import certify
 
-        return certify(self._own_model("a certificate").program, self.x)
+        return certify(self._own_model("a certificate").program, self._x)
 
     @cached_property
     def _point(self) -> Point:
         from ncpc.report.point import Point, plain_vector
 
-        state = self.nodes, self.lower, self.upper, self.tol, self.status == "solved"
+        state = self.nodes, self._lower, self._upper, self.tol, self.status == "solved"
         if self.model is None:
             return Point((plain_vector(self.x.size),), (), (), *state)
         program = self.model.program
@@ -169,9 +191,9 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .json file, which can serve as a start, or a tidy .csv file."""
         from ncpc.report.records import json_text, result_format, tidy_csv
-        from ncpc.support.files import write_file
+        from ncpc.support.files import path_text, write_file
 
-        is_json = result_format(path) == "json"
+        is_json = result_format(path_text(path)) == "json"
         write_file(path, json_text(self.to_dict()) + "\n" if is_json else tidy_csv([self._columns()]))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
@@ -201,11 +223,11 @@ def plot_results(results: Sequence[Result], path: str | os.PathLike[str] | None)
 
     first = results[0]
     problem = first.model.problem(first.backend) if first.model else None
-    movable = first.lower < first.upper
+    movable = first._lower < first._upper
 
     def height(x: Floats) -> float:
         assert problem is not None
-        return merit(x, np.where(movable, problem.values(x), 0.0), first.lower, first.upper, first.p)
+        return merit(x, np.where(movable, problem.values(x), 0.0), first._lower, first._upper, first.p)
 
     outcome = f"{first.status} from {first.start}" if len(results) > 1 else first.status
     attempts = [Attempt(result.start, result._point, result.history) for result in results]

@@ -2,12 +2,14 @@
 
 import math
 import os
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ncpc.api.result import Result
+from ncpc.program.data import FLOATS, evaluate
 from ncpc.program.program import Program
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError, Place, did_you_mean, some_of
@@ -26,8 +28,11 @@ def start_vector(program: Program, start: Any) -> tuple[str, Floats]:
         return "result", _by_name(program, dict(zip(start.names, start.x.tolist())), None, strict=False)
     if isinstance(start, str | os.PathLike):
         return os.fspath(start), _from_file(program, os.fspath(start))
-    if isinstance(start, Mapping):
-        return "given", _by_name(program, start, None, strict=True)
+    if isinstance(start, Mapping) and "status" in start and isinstance(start.get("x"), Mapping):
+        return "result", _from_record(program, start, None)
+    is_series = hasattr(start, "iloc") and start.ndim == 1
+    if isinstance(start, Mapping) or (is_series and all(isinstance(name, str) for name in start.index)):
+        return "given", _by_name(program, dict(start), None, strict=True)
     return "given", numbers(start, program.size, "the start")
 
 
@@ -44,8 +49,8 @@ def numbers(values: Any, size: int, role: str, infinite: bool = False) -> Floats
         vector = np.array(values, np.float64) if not np.iscomplexobj(values) else None
     except (TypeError, ValueError, OverflowError):
         vector = None
-    if vector is None:
-        raise ModelError(f"{role} must be real numbers, not {type(values).__name__}")
+    if vector is None or values is None:
+        raise ModelError(f"{role} must be real numbers, not {reprlib.repr(values)}")
     if vector.ndim and vector.size != size:
         raise ModelError(f"{role} has {vector.size} value(s), but {size} are needed")
     if np.isnan(vector).any() if infinite else not np.isfinite(vector).all():
@@ -79,8 +84,12 @@ def _from_file(program: Program, path: str) -> Floats:
         saved = min(results, key=lambda entry: entry.get("status") != "solved", default=None)
     if not isinstance(saved, dict) or not isinstance(saved.get("x"), dict):
         raise ModelError('this is not a result of ncpc: it has no "x"', Place(path))
-    given = {name: value for name, value in saved["x"].items() if value is not None}
-    return _by_name(program, given, Place(path), strict=False)
+    return _from_record(program, saved, Place(path))
+
+
+def _from_record(program: Program, record: Mapping[str, Any], place: Place | None) -> Floats:
+    given = {name: value for name, value in record["x"].items() if value is not None}
+    return _by_name(program, given, place, strict=False)
 
 
 def _by_name(program: Program, given: Mapping[Any, Any], place: Place | None, strict: bool) -> Floats:
@@ -92,8 +101,15 @@ def _by_name(program: Program, given: Mapping[Any, Any], place: Place | None, st
     if unknown and (strict or len(unknown) == len(given)):
         message = f"the start names {some_of(unknown, len(unknown))}, which the model does not have"
         raise ModelError(message, place, did_you_mean(unknown[0], list(where)[:10_000]))
+    domains = {block.name: block.domain for block in program.variables}
     for name, value in given.items():
-        if name in where:
+        if name in domains and hasattr(value, "items"):  # by label, as for a param
+            from ncpc.lowering.values import from_object
+
+            (data, at), _ = from_object(value, name, domains[name], f"the start of {name}")
+            nodes = np.atleast_1d(where[name])[slice(None) if at is None else at]
+            x[nodes] = numbers(evaluate(data, FLOATS, {}), nodes.size, f"the start of {name}")
+        elif name in where:
             plain = type(value) is float and abs(value) < np.inf
             try:
                 x[[where[name]]] = (

@@ -7,22 +7,44 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ncpc.program.program import Block
-from ncpc.program.sets import element_name
+from ncpc.program.sets import Domain, IndexSet, element_name
 from ncpc.support.arrays import Floats
+from ncpc.support.errors import some_of
 
 
 class Values(NDArrayOperatorsMixin):
-    """`v[3]` and `v["seattle", "chicago"]` look up labels. To NumPy and `for`, it is the values in order."""
+    """`v[3]`, `v["seattle", "chicago"]` and `v["seattle"]["chicago"]` look up labels.
+
+    To NumPy and `for` it is the values in order, and it has the methods of that flat array, such as `sum`.
+    """
 
     def __init__(self, block: Block, values: Floats) -> None:
         self._block, self._values = block, values
 
-    def __getitem__(self, key: Any) -> float:
-        labels = key if isinstance(key, tuple) else (key,)
-        position = self._block.domain.position(labels)
-        if position < 0:
-            raise KeyError(f"there is no element {element_name(self._block.name, labels)}")
-        return float(self._values[position])
+    def __getitem__(self, key: Any) -> Any:
+        labels, domain = key if isinstance(key, tuple) else (key,), self._block.domain
+        if (position := domain.position(labels)) >= 0:
+            return float(self._values[position])
+        if 0 < len(labels) < domain.width and (part := self._part(labels)):
+            return part
+        first = some_of(self._block.names(np.arange(min(len(self), 3))), len(self), 3) or "none"
+        raise KeyError(f"there is no element {element_name(self._block.name, labels, repr)}; it has {first}")
+
+    def _part(self, first: tuple[Any, ...]) -> "Values | None":
+        """The elements whose labels begin with these, under the rest of their labels."""
+        domain, known = self._block.domain, self._block.domain.labels.codes
+        codes = [known.get(label) if isinstance(label, str) else label for label in first]
+        if not all(isinstance(code, int | np.integer) for code in codes):
+            return None
+        columns = domain.columns()
+        at = np.flatnonzero(np.all([column == code for column, code in zip(columns, codes)], axis=0))
+        rest = Domain([IndexSet([column[at] for column in columns[len(first) :]])], domain.labels)
+        return Values(Block(element_name(self._block.name, first), rest, at), self._values[at])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"'Values' object has no attribute '{name}'")
+        return getattr(self._values.copy(), name)
 
     def __contains__(self, key: Any) -> bool:
         return self._block.domain.position(key if isinstance(key, tuple) else (key,)) >= 0
@@ -42,6 +64,9 @@ class Values(NDArrayOperatorsMixin):
 
     def items(self) -> list[tuple[Any, float]]:
         return list(zip(self.keys(), self.values()))
+
+    def to_dict(self) -> dict[Any, float]:
+        return dict(self.items())
 
     def to_numpy(self) -> Floats:
         """With one axis for each set of the declaration."""

@@ -113,13 +113,8 @@ def _solve(translation: Translation, options: Settings) -> tuple[str, list[str],
     result = Model(program).solve(**options.solve, verbose=bool(options.output))
     outcome, values = str(result.status), result.nodes[translation.nodes]
     lines = [*result.message.splitlines(), f"{result.iterations} iterations, residual {result.residual:.1e}"]
-    undefined = translation.nodes[~np.isfinite(values)]
     held = translation.held_by_other_bounds(result.x, result.F, checked_options(options.solve).tol)
-    if outcome == "solved" and undefined.size:
-        names = some_of(map(program.node_name, undefined.tolist()), undefined.size)
-        outcome = "domain_error"
-        lines[0] = f"The other conditions hold, but no value exists there for {names}."
-    elif outcome == "solved" and held.size:
+    if outcome == "solved" and held.size:
         names = some_of(map(program.row_name, held.tolist()), held.size)
         outcome = "solved_on_bounds"
         lines[0] = (

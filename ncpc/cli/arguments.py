@@ -18,7 +18,7 @@ def add_model_arguments(parser: ArgumentParser) -> None:
     """MODEL, --set and --limit, which `load_model` reads."""
     parser.add_argument("model", metavar="MODEL", help="a .ncp or .nl file")
     for flag, form, purpose in (
-        ("--set", "NAME=VALUE", "give a scalar param another value"),
+        ("--set", "NAME=VALUE", "give a scalar param, or one element such as c[3], another value"),
         ("--limit", "NAME=N", f"change a limit on input: {', '.join(LIMITS)}"),
     ):
         parser.add_argument(flag, action="append", default=[], metavar=form, help=f"{purpose} (repeatable)")
@@ -28,7 +28,7 @@ def assignments(flag: str, words: Iterable[str]) -> dict[str, str]:
     """The text of each NAME=VALUE, by name. A later one replaces an earlier."""
     given = {}
     for word in words:
-        name, _, value = (part.strip() for part in word.partition("="))
+        name, _, value = (part.strip() for part in word.rpartition("="))  # a label may hold "="
         if not name or not value:
             raise ModelError(f"{flag} takes NAME=VALUE, not '{word}'")
         given[name] = value
@@ -48,7 +48,17 @@ def _number(text: str) -> Any:
 def load_model(args: Namespace) -> Model:
     """Values of --set stay text, so that 0.1 is one tenth."""
     limits = {name: _number(text) for name, text in assignments("--limit", args.limit).items()}
-    return load(args.model, assignments("--set", args.set), limits=limits or None)
+    given = assignments("--set", args.set)
+    for name in (name for name, text in given.items() if "," in text):
+        raise ModelError(f"--set {name} takes one number, with '.' as its decimal mark, not '{given[name]}'")
+    elements = {name: given.pop(name) for name in list(given) if "[" in name}
+    model = load(args.model, given, limits=limits or None)
+    for name in (name for name in given if model.program.params[name].domain.factors):
+        from ncpc.study.params import first_elements
+
+        hint = f"name one of {first_elements(model.program, name)}"
+        raise ModelError(f"'{name}' has elements, and --set takes a scalar param or one element", hint=hint)
+    return model.with_params(elements) if elements else model
 
 
 def add_solver_options(parser: ArgumentParser, without: Sequence[str] = ()) -> None:

@@ -67,7 +67,7 @@ def _dispatch(argv: list[str]) -> int:
     if name in ("-v", "--version"):
         print(import_module("ncpc.cli.ampl").version_line())
         return SUCCESS
-    if name in ("-h", "--help"):
+    if name in ("-h", "--help", "help"):
         print(_overview())
         return SUCCESS
     if name not in COMMANDS:

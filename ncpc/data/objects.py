@@ -21,9 +21,8 @@ _PANDAS_ADVICE = (
 )
 
 
-def read_object(value: Any, name: str, width: int, are_last_labels: LabelTest) -> Keyed | Positional:
+def read_object(value: Any, place: Place, width: int, are_last_labels: LabelTest) -> Keyed | Positional:
     """The entries of `value`, for a param with `width` subscripts. A single number has the shape ()."""
-    place = Place(f"param {name}")
     if hasattr(value, "index") and hasattr(value, "to_numpy"):
         is_frame = hasattr(value, "columns")
         items = _frame_items(value, width, are_last_labels, place) if is_frame else value.items()
@@ -33,7 +32,7 @@ def read_object(value: Any, name: str, width: int, are_last_labels: LabelTest) -
         matrix.sum_duplicates()
         positions = np.ravel_multi_index(matrix.coords, matrix.shape).astype(np.int64)
         return Positional(matrix.shape, _numbers(matrix.data, place), positions)
-    if isinstance(value, Mapping):
+    if hasattr(value, "items"):  # a dict, or the values of a result
         return _keyed(value.items(), width, place)
     try:
         array = np.asarray(value)

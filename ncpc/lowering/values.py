@@ -134,18 +134,19 @@ def given_values(evaluator: Evaluator, statement: Statement, domain: Domain) -> 
     return (evaluator.number(node, frame_of(evaluator, statement, domain)).spread(domain.size), None), False
 
 
-def from_object(value: Any, name: str, domain: Domain) -> tuple[Given, bool]:
+def from_object(value: Any, name: str, domain: Domain, role: str = "") -> tuple[Given, bool]:
     """Like `given_values`, from Python."""
+    place = Place(role or f"param {name}")
 
     def are_last_labels(wanted: Sequence[int | str]) -> Bools:
         allowed = domain.factors[-1].columns[-1]
         return np.isin(_codes(wanted, allowed, domain), allowed)
 
-    entries = read_object(value, name, domain.width, are_last_labels)
+    entries = read_object(value, place, domain.width, are_last_labels)
     if isinstance(entries, Positional) and not entries.shape:
-        check_limit("set_size", domain.size, f"'{name}'", Place(f"param {name}"))
+        check_limit("set_size", domain.size, f"'{name}'", place)
         return (_defined(entries, name, None).spread(domain.size), None), False
-    return _from_entries(entries, name, domain, Place(f"param {name}"))
+    return _from_entries(entries, name, domain, place)
 
 
 def _from_entries(entries: Keyed | Positional, name: str, domain: Domain, place: Place) -> tuple[Given, bool]:

@@ -69,10 +69,13 @@ def check_counts(equations: Ints, unknowns: Ints, segments: Segments) -> None:
             return f"no {noun}"
         return f"{indices.size:,} {noun}{'s' * (indices.size > 1)} ({_listed(names, indices)})"
 
+    hint = "each variable that is not fixed needs one complementarity condition or one equation"
+    if equations.size > unknowns.size:
+        hint += "; if you fixed a variable, such as a numeraire, deactivate its condition too"
     raise ModelError(
         "the system is not square: besides the complementarity conditions, it has "
         f"{counted(equations, 'equation', segments.constraints)} for "
         f"{counted(unknowns, 'variable', segments.variables)}",
         segments.source.header_place(2),
-        "each variable that is not fixed needs one complementarity condition or one equation",
+        hint,
     )

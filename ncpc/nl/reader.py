@@ -73,7 +73,7 @@ def translate(path: str, content: bytes) -> Translation:
         os.path.basename(stub), "", order.size, assembly.nodes, *assembly.finish(),
         data_of(system.numbers, lower), data_of(system.numbers, upper),
         {"default": data_of(system.numbers, attribute(system.start, ZERO))},
-        tuple(variables), tuple(rows), tuple(lets), {},
+        tuple(variables), tuple(rows), tuple(lets), {}, numbering[pairs.defined],
     )  # fmt: skip
     sides = np.full(order.size, LOWER_SIDE | UPPER_SIDE)
     sides[numbering[pairs.partners]] = system.sides[pairs.constraints]

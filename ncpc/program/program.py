@@ -53,7 +53,8 @@ class Block:
     relation: str = ""  # of a pair: ">=", "<=", "==", or nothing for a bare expression
 
     def names(self, positions: Ints | None = None) -> list[str]:
-        return [element_name(self.name, key) for key in self.domain.keys(positions)]
+        spell = repr if self.domain.needs_quotes else str
+        return [element_name(self.name, key, spell) for key in self.domain.keys(positions)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,7 @@ class Program:
     rows: tuple[Block, ...]
     lets: tuple[Block, ...]
     params: Mapping[str, Param]
+    restored: Ints | None = None  # lets that were unknowns of the model as written, so must have a value
     known: dict[Data, Floats] = field(default_factory=dict, repr=False)
 
     def floats(self, data: Data) -> Floats:

@@ -1,7 +1,7 @@
 """Ordered sets of labels as integer arrays, with look-ups and joins on whole columns at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -176,7 +176,14 @@ class Domain:
             return [()] * (1 if positions is None else positions.size)
         return list(zip(*(self.labels.decode(column) for column in self.columns(positions))))
 
+    @cached_property
+    def needs_quotes(self) -> bool:
+        """Whether two elements would else share a name: 1 and "1", or ("a,b", "c") and ("a", "b,c")."""
+        if not any("," in text or text.lstrip("-").isdigit() for text in self.labels.strings):
+            return False
+        return len({element_name("", key) for key in self.keys()}) < self.size
 
-def element_name(name: str, key: Key) -> str:
+
+def element_name(name: str, key: Key, spell: Callable[[Label], str] = str) -> str:
     """`x`, `q[3]` or `ship[seattle,chicago]`."""
-    return f"{name}[{','.join(map(str, key))}]" if key else name
+    return f"{name}[{','.join(map(spell, key))}]" if key else name

@@ -75,8 +75,8 @@ def sweep_parts(
         [Line(message, "good" if solved.all() else "bad")],
         Table(["", *names], alignment, body),
     ]
-    if rows.size < count or len(names) < len(everything):
-        shown = f"{rows.size} of {count:,} rows and {len(names)} of {len(everything):,} columns"
+    sizes = (rows.size, count, "rows"), (len(names), len(everything), "columns")
+    if shown := " and ".join(f"{some} of {whole:,} {noun}" for some, whole, noun in sizes if some < whole):
         parts.append([Line(f"These are {shown}.", "faint")])
     for row in list(reasons)[:_SHOWN_REASONS]:
         parts.append(list(map(Line, f"Scenario {row + 1}: {reasons[row]}".splitlines())))

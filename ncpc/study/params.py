@@ -45,7 +45,7 @@ def find_target(program: Program, name: Any) -> Target:
         return Target(param)
     if not domain.factors:
         raise ModelError(f"'{param}' is a single number, and takes no subscript")
-    if rest.endswith("]") and (key := _key(domain, rest[:-1])):
+    if rest.endswith("]") and (key := find_key(domain, rest[:-1])):
         return Target(param, key)
     raise ModelError(
         f"there is no element {name.strip()}", hint=f"its elements are {first_elements(program, param)}"
@@ -58,7 +58,8 @@ def first_elements(program: Program, param: str) -> str:
     return some_of((element_name(param, key) for key in keys), domain.size, 3) or "none"
 
 
-def _key(domain: Domain, subscripts: str) -> tuple[int | str, ...]:
+def find_key(domain: Domain, subscripts: str) -> tuple[int | str, ...]:
+    """The labels of the element that some text between brackets names; none if there is no such element."""
     from ncpc.data.tables import label
 
     key = tuple(label(part.strip().strip("\"'")) for part in subscripts.split(","))

@@ -13,6 +13,13 @@ from ncpc.support.limits import check_limit, limit
 _CHUNK = 1 << 20
 
 
+def path_text(path: str | os.PathLike[str]) -> str:
+    try:
+        return os.fsdecode(path)
+    except TypeError:
+        raise ModelError(f"a file is named by a string or a Path, not by {type(path).__name__}") from None
+
+
 def read_file(path: str | os.PathLike[str], size_limit: str, place: Place | None = None) -> bytes:
     """The content of a file, if it is within the named limit. `place` is what asked for it."""
     what = f"the file '{path}'"

@@ -60,6 +60,8 @@ def within_memory(place: Place) -> Iterator[None]:
 @contextmanager
 def limits_set(values: Mapping[str, float] | None) -> Iterator[None]:
     """Change some limits for the length of a block."""
+    if values is not None and not isinstance(values, Mapping):
+        raise ModelError(f"limits must be a dict by name, not {type(values).__name__}")
     changed = dict(_raised.get() or {})
     for name, value in (values or {}).items():
         if name not in LIMITS:

@@ -1,11 +1,15 @@
-"""Threads for native code that releases the interpreter lock."""
+"""Threads for native code that releases the interpreter lock, and those of BLAS."""
 
 import os
-from collections.abc import Callable, Sequence
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 _MOST_THREADS = 8  # the kernels are bound by memory
+_blas_held = threading.Lock()
 
 
 def thread_count() -> int:
@@ -32,3 +36,27 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
     finally:
         rest = [other.result() for other in others]  # none may outlive the arrays that it writes
     return [first, *rest]
+
+
+@cache
+def _blas(has_scipy: bool) -> Any:  # SciPy brings a copy of its own
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def blas_threads_for(size: int) -> Iterator[None]:
+    """Hold BLAS to one thread, except where it uses none anyway or dense factors may repay them.
+
+    Its threads spin as they wait for each other: with the cores busy, an LU of 120 rows takes 25 ms, not 0.1.
+    The setting is the whole process's, so of solves that overlap only the first makes and restores it.
+    """
+    if size < 100 or 1000 < size <= 10_000 or not _blas_held.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_held.release()

@@ -1,8 +1,10 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import references
+import threadpoolctl
 
 import ncpc
 
@@ -114,3 +116,83 @@ def test_a_jacobian_too_full_to_hold_is_refused():
     model = ncpc.load(references.MODELS / "cournot.ncp", {"N": 100_000})
     with pytest.raises(ncpc.ModelError, match="expansion limit"):
         model.jacobian(model.x0)
+
+
+def test_indexed_values_serve_as_a_table_and_as_an_array():
+    text = 'set P = {"a", "b"} var y[P, 1..2] pair f[p in P, t in 1..2]: y[p, t] == (t if p == "a" else -t)'
+    result = ncpc.loads(text + " perp y[p, t]").solve()
+    y = result["y"]
+    assert y["b"][2] == y["b", 2] == result["y", "b", 2] == result["y[b, 2]"] == result['y["b",2]'] == -2
+    assert (y["a"].to_dict(), y["a"].sum(), y.max(), y.tolist()) == ({1: 1, 2: 2}, 3, 2, [1, 2, -1, -2])
+    assert "y" in result and "f[a,1]" in result and "z" not in result and "y[c,1]" not in result
+    for key in ("c", ("a", "1"), slice(1)):
+        with pytest.raises(KeyError, match=r"it has y\[a,1\]"):
+            y[key]
+
+
+def test_changing_the_arrays_of_a_result_changes_nothing_else():
+    result = ncpc.loads(TEXT).solve()
+    result.x[:] = result.F[:] = 7
+    assert (result.residual, result["total"], result.to_dict()["F"]["x[3]"]) == (0, 11, -1)
+
+
+def test_labelled_starts_and_params_are_matched_by_label():
+    model = ncpc.loads(TEXT)
+    result = model.solve()
+    backwards = ncpc.loads("var x[{3, 2, 1}] fix x[i] = i for i in 1..3").solve()["x"]
+    assert model.start(result.to_dict()).tolist() == [2, 4, 5]
+    assert model.start(result.to_pandas()["value"].iloc[2::-1]).tolist() == [2, 4, 5]
+    assert model.start({"x": {3: 1}}).tolist() == [0, 0, 1]
+    assert model.start({"x": pd.Series({2: 4, 1: 2})}).tolist() == [2, 4, 0]
+    assert model.start({"x": backwards}).tolist() == [1, 2, 3]
+    assert model.with_params(c=backwards).solve().x.tolist() == [2, 4, 5]
+    assert model.with_params({"c[4]": 0.5}, n=4).solve().x.tolist() == [2, 4, 5, 1]
+    with pytest.raises(ncpc.ModelError, match=r"start of x: x\[4\] is outside"):
+        model.start({"x": {4: 1}})
+
+
+@pytest.mark.parametrize("members", ['{1, "1"}', '{("a,b", "c"), ("a", "b,c")}'])
+def test_elements_never_share_a_name(members):
+    index = "i, j" if "(" in members else "i"
+    model = ncpc.loads(
+        f"set S = {members} param c[S] = [1, 2] var x[S] pair f[({index}) in S]: x[{index}] == c[{index}] "
+        f"perp x[{index}]"
+    )
+    result = model.solve()
+    assert list(result.to_dict()["x"].values()) == [result[name] for name in model.names] == [1, 2]
+    assert ncpc.loads('var x[{"1", "a,b"}] >= 0, <= 0').names == ["x[1]", "x[a,b]"]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: ncpc.load(None),
+        lambda model: ncpc.loads(TEXT, limits=3),
+        lambda model: ncpc.Model("model.ncp"),
+        lambda model: model.with_params(5),
+        lambda model: model.with_params(c=(k for k in range(3))),
+        lambda model: model.with_params({"c[9]": 1}),
+        lambda model: model.with_params({"c[1]": "many"}),
+        lambda model: model.solve().save(None),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_a_model_error(call):
+    with pytest.raises(ncpc.ModelError):
+        call(ncpc.loads(TEXT))
+
+
+def test_a_solve_of_middle_size_holds_blas_to_one_thread_and_lets_go(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    def watched(*arguments):
+        seen.append(threads())
+        return solve_problem(*arguments)
+
+    seen, solve_problem = [], ncpc.api.model.solve_problem
+    monkeypatch.setattr(ncpc.api.model, "solve_problem", watched)
+    model = ncpc.loads(TEXT, {"n": 120})
+    model.jacobian(model.x0)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        assert model.solve(backend="numpy").status == "solved"
+        assert (seen, threads()) == ([{1}], {2})

@@ -99,6 +99,14 @@ def test_a_refused_sensitivity_does_not_lose_the_result(tmp_path):
     assert json.loads((tmp_path / "r.json").read_text())["status"] == "solved"
 
 
+def test_set_takes_one_element_but_not_a_whole_table(tmp_path):
+    text = 'param c[{"a", "b=c"}] = [1, 2] var x pair f: x == c["a"] + c["b=c"] perp x'
+    path = model_file(tmp_path, text)
+    assert ncpc_command("solve", path, "--set", "c[b=c]=0.5", "--json").json()["x"] == {"x": 1.5}
+    ran = ncpc_command("solve", path, "--set", "c=5")
+    assert (ran.status, ran.out) == (2, "") and "name one of c[a], c[b=c]" in ran.err
+
+
 def test_a_saved_result_is_a_start(tmp_path):
     saved = tmp_path / "r.json"
     assert "solved" in ncpc_command("solve", MODELS / "nash.ncp", "-o", saved).out
@@ -130,6 +138,7 @@ def test_the_log_goes_to_standard_error():
         (["solve", "m.ncp", "--set", "a"], "NAME=VALUE"),
         (["solve", "m.ncp", "--set", "aa=1"], "did you mean 'a'?"),
         (["solve", "m.ncp", "--set", "a=two"], "two"),
+        (["solve", "m.ncp", "--set", "a=1,2"], "one number"),
         (["solve", "m.ncp", "--limit", "model_size=10"], "limit of 10"),
         (["solve", "m.ncp", "--limit", "model_size=big"], "positive number"),
         (["solve", "m.ncp", "--start", "fra"], "did you mean 'far'?"),

@@ -115,7 +115,11 @@ def test_a_removed_variable_without_a_value_is_a_failure(tmp_path):
     m = models.ncp(lambda x: [x[0] + 1], [1])
     m.y = pyo.Var()
     m.define = pyo.Constraint(expr=m.y == pyo.log(m.x[1]))
-    assert answer(models.write(m, tmp_path))[2] >= 500
+    path = models.write(m, tmp_path)
+    assert answer(path)[2] == 501
+    result = ncpc.load(path).solve()
+    assert result.status == "domain_error" and result.message.endswith("there for y.")
+    assert main(["solve", str(path)]) == 1
 
 
 def test_stub_options_and_binary_input(tmp_path, monkeypatch, capsys):
@@ -199,3 +203,18 @@ def test_options_of_path_and_of_ncpc():
     ):
         with pytest.raises(ncpc.ModelError, match=f"{bad.partition('=')[0]} must be"):
             read_options("", [bad])
+
+
+def test_a_fixed_numeraire_is_refused_with_a_fix_that_works(tmp_path):
+    def economy():
+        m = pyo.ConcreteModel()
+        m.p = pyo.Var([1, 2], initialize=2)
+        total = m.p[1] + m.p[2]
+        m.f = Complementarity([1, 2], rule=lambda m, i: complements(m.p[i] >= 0, total / (2 * m.p[i]) <= 1))
+        m.p[1].fix(1)
+        return m
+
+    with pytest.raises(ncpc.ModelError, match="deactivate its condition"):
+        ncpc.load(models.write(economy(), tmp_path))
+    (m := economy()).f[1].deactivate()
+    assert ncpc.load(models.write(m, tmp_path)).solve()["p"][2] == pytest.approx(1)

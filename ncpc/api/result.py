@@ -110,8 +110,8 @@ class Result:
                 return float(self.nodes[block.nodes[block.domain.position(key)]])
             if name in (names := block.names()):
                 return float(self.nodes[block.nodes[names.index(name)]])
-        if not program and name == "x":
-            return self.x
+        if not program and name in ("x", *self.names):
+            return self.x if name == "x" else float(self._x[self.names.index(name)])
         hint = did_you_mean(str(name), (block.name for block in blocks))
         raise KeyError(f"the model has no var, let or row '{name}'" + (f"; {hint}" if hint else ""))
 

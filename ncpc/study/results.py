@@ -83,6 +83,9 @@ class Scenario:
             return params[name]
         return self.result[name] if self._has_point else np.nan
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.params or (self._has_point and name in self.result)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.x, dtype)
 

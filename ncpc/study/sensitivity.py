@@ -57,6 +57,9 @@ class Sensitivity(NDArrayOperatorsMixin):
         """The derivative of a var, let or row by its name, or entries of `dx` by position."""
         return self._rates[key] if isinstance(key, str) else self.dx[key]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._rates
+
     def __len__(self) -> int:
         return self.dx.size
 

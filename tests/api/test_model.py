@@ -196,3 +196,10 @@ def test_a_solve_of_middle_size_holds_blas_to_one_thread_and_lets_go(monkeypatch
     with threadpoolctl.threadpool_limits(2, "blas"):
         assert model.solve(backend="numpy").status == "solved"
         assert (seen, threads()) == ([{1}], {2})
+
+
+def test_all_that_is_read_by_name_knows_its_names():
+    model = ncpc.loads(TEXT)
+    for found in (model.sweep(top=[10])[0], model.solve().sensitivity("top")):
+        assert "total" in found and "x[2]" in found and "totl" not in found
+    assert ncpc.solve(lambda x: x - [1, 2], [0, 0])["x[1]"] == pytest.approx(2)

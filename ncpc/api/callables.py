@@ -12,6 +12,7 @@ from ncpc.solver.options import checked_options
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.support.arrays import Bools, Floats, Ints
 from ncpc.support.errors import ModelError
+from ncpc.support.threads import blas_threads_for
 
 Function = Callable[[Floats], Any]
 
@@ -23,12 +24,13 @@ def solve(
 
     `jac(x)` gives a dense or SciPy sparse Jacobian; without it the method is derivative-free.
     Outside its domain F may return NaN, or raise an arithmetic error as `math` does.
-    The options are those of `Model.solve`.
+    A bound of None is no bound. The options are those of `Model.solve`.
     """
     if not callable(F) or not (jac is None or callable(jac)):
         raise ModelError("F and jac must be functions of x")
     start = numbers(x0, np.size(np.array(x0, object)), "x0")
-    low, high = (numbers(bound, start.size, "a bound", infinite=True) for bound in (lower, upper))
+    bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    low, high = (numbers(bound, start.size, "a bound", infinite=True) for bound in bounds)
     if not start.size:
         raise ModelError("x0 is empty")
     if (bad := np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))).size:
@@ -46,9 +48,9 @@ def solve(
             raise ModelError("the method 'newton' needs jac")
         settings = settings._replace(method="descent")
     problem = _Callables(F, jac, low, high)
-    result = Result(
-        solve_problem(problem, np.clip(start, low, high), settings), problem, settings, None, "given", 0.0
-    )
+    with blas_threads_for(start.size):
+        outcome = solve_problem(problem, np.clip(start, low, high), settings)
+    result = Result(outcome, problem, settings, None, "given", 0.0)
     result.evaluations = problem.calls
     return result
 
@@ -57,13 +59,16 @@ def _called(function: Function, x: Floats) -> Any:
     """None outside the function's domain."""
     try:
         with np.errstate(all="ignore"):
-            return function(x.copy())
+            returned = function(x.copy())
     except (ArithmeticError, ValueError) as error:
         if isinstance(error, ValueError) and not any(
             word in str(error) for word in ("domain", "expected a ")
         ):
             raise
         return None
+    if returned is None:
+        raise ModelError("F and jac must return arrays, but one returned None")
+    return returned
 
 
 class _Callables(Problem):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ncpc.kernels import diagnosis
 from ncpc.kernels.arrays import NumpyKernels
 from ncpc.kernels.chain import bordered_jacobian, dense_jacobian
 from ncpc.kernels.layout import Layout
+from ncpc.program.formula import Formula
 from ncpc.program.program import Program
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import EVALUATIONS
@@ -35,6 +36,11 @@ def make_kernels(layout: Layout, columns: Sequence[Floats], backend: str) -> Num
     return NativeKernels(layout, columns)
 
 
+@cache
+def _has_kink(formula: Formula) -> bool:
+    return any(node.op in ("min", "max", "abs") for node in formula.walk())
+
+
 class CompiledProblem(Problem):
     """`variables` are the program's variables that the kernels have, if they are for some blocks only."""
 
@@ -48,6 +54,7 @@ class CompiledProblem(Problem):
         self.program, self.kernels, self.variables = program, kernels, variables
         self.layout, self.size = kernels.layout, kernels.layout.size
         self.affine, self.backend = program.is_affine, kernels.backend
+        self.analytic = not any(map(_has_kink, {term.formula for term in self.layout.terms}))
         self._nodes: Floats | None = None
         self._constant_jacobian: Any = None
 

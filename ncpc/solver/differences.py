@@ -20,7 +20,7 @@ class Differenced(Problem):
 
     def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem.lower, problem.upper)
-        self.problem, self.run = problem, run
+        self.problem, self.run, self.analytic = problem, run, problem.analytic
         self._last: tuple[Floats, Floats] | None = None
 
     def values(self, x: Floats) -> Floats:

@@ -39,6 +39,7 @@ def judge(problem: Problem, run: Run, x: Floats, f: Floats) -> Judgement:
         failing[flat] = True
     if not failing.any():
         failing = _drowned(problem, run, x, f, rounding)
+        failing |= _asymptotic(problem, run, x, rounding, (lower < x) & (x < upper) & (rounding > reach))
     return Judgement(x, f, failing, (off > tol) & ~failing)
 
 
@@ -54,6 +55,22 @@ def _drowned(problem: Problem, run: Run, x: Floats, f: Floats, rounding: Floats)
         if (np.abs(evaluate(problem, run, further) - f) > 4 * rounding)[undecided].any():
             drowned[:] = False  # the rows pin x down, so there is no ray
     return drowned
+
+
+def _asymptotic(problem: Problem, run: Run, x: Floats, rounding: Floats, level: Bools) -> Bools:
+    """Those `level` rows that are 0 by cancellation on their way to infinity, as sqrt(x^2 + 1) - x is.
+
+    An analytic function that is 0 from x outwards is 0 nearer the origin too, unless rounding made it so.
+    """
+    if not problem.analytic or not level.any():
+        return np.zeros(x.size, bool)
+    unbounded = np.isinf(np.where(x > 0, problem.upper, problem.lower))
+
+    def is_zero(factor: float) -> Bools:
+        scaled = np.clip(np.where(unbounded, factor * x, x), problem.lower, problem.upper)
+        return ~(np.abs(evaluate(problem, run, scaled)) > 16 * rounding)
+
+    return level & is_zero(2) & ~(is_zero(0.1) & is_zero(1e-4) & is_zero(0))
 
 
 def judge_nearby(problem: Problem, run: Run, x: Floats) -> Judgement:

@@ -112,7 +112,8 @@ def grad_phi_p(a: ArrayLike, b: ArrayLike, p: float = 1.5) -> tuple[Any, Any]:
 
 def psi_p(a: ArrayLike, b: ArrayLike, p: float = 1.5) -> Any:
     """phi_p(a, b)^2 / 2, element by element."""
-    return 0.5 * phi_p(a, b, p) ** 2
+    with np.errstate(over="ignore"):
+        return 0.5 * phi_p(a, b, p) ** 2
 
 
 def grad_psi_p(a: ArrayLike, b: ArrayLike, p: float = 1.5) -> tuple[Any, Any]:

@@ -65,9 +65,9 @@ def leeway(problem: Any, x: Floats, tol: float) -> tuple[Floats, float]:
 
 
 @over_rows("max")
-def _doubts(x: Any, f: Any, lower: Any, upper: Any, reach: Any, most: float) -> Any:
+def _doubts(x: Any, f: Any, lower: Any, upper: Any, reach: Any, play: Any, most: float) -> Any:
     off = row_violation(x, f, lower, upper)
-    flat = (reach == 0) & (f == 0) & (lower < x) & (x < upper)
+    flat = (reach <= 1e-12 * play) & (f == 0) & (lower < x) & (x < upper)
     return select(off > reach, 2.0, select(flat | (reach > most), 1.0, 0.0))
 
 
@@ -77,9 +77,9 @@ PLAIN, DOUBTFUL, UNSOLVED = range(3)
 
 @portable
 def quick_test(problem: Any, jacobian: Any, x: Floats, f: Floats, tol: float) -> int:
-    """Doubt remains for a flat row, which may have underflowed, and for terms that round by more than tol."""
+    """Doubt remains for a flat row, which may be 0 by rounding, and for terms that round by more than tol."""
     if not violation(x, f, problem.lower, problem.upper) <= tol:
         return UNSOLVED
     play, relative = leeway(problem, x, tol)
     most = relative * max(tol, 1e-8) / EPSILON
-    return int(_doubts(x, f, problem.lower, problem.upper, absolute_times(jacobian, play), most))
+    return int(_doubts(x, f, problem.lower, problem.upper, absolute_times(jacobian, play), play, most))

@@ -24,6 +24,7 @@ class Problem:
     """A subclass gives `values` and `jacobian`, and may tell more through the other methods."""
 
     affine = False
+    analytic = False  # whether F is known to have no min, max or abs
     backend = "numpy"
     differenced = False  # whether `jacobian` spends evaluations of F, and counts them itself
 

@@ -65,6 +65,7 @@ def test_a_vanishing_function_is_not_solved(jac):
     "arguments, words",
     [
         ({"F": lambda x: x[:1]}, "must return 2"),
+        ({"F": lambda x: None}, "None"),
         ({"jac": lambda x: np.eye(3)}, "2 x 2"),
         ({"x0": [1, np.nan]}, "finite"),
         ({"lower": [0, 0, 0]}, "3 value"),

@@ -28,7 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--symbolic", metavar="PARAM", help="give the values of a scalar param for which each property holds"
     )
     parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="20 by default; more also widens the searches"
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="20 by default, or more for a huge model; a longer one also widens the searches",
     )
     parser.add_argument("--json", action="store_true", help="print JSON, with the witnesses in full")
 

@@ -34,9 +34,10 @@ class OutOfTime(Exception):
 DEAD_ENDS = (GiveUp, RecursionError, OverflowError, np.linalg.LinAlgError)
 
 
-def seconds_allowed(time_limit: float | None) -> float:
+def seconds_allowed(time_limit: float | None, nodes: int = 0) -> float:
+    """By default, more for a model so large that one pass over it takes seconds."""
     if time_limit is None:
-        return DEFAULT_SECONDS
+        return max(DEFAULT_SECONDS, 3e-5 * nodes)
     if not isinstance(time_limit, int | float) or not 0 < time_limit < math.inf:
         raise ModelError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     return float(time_limit)

@@ -160,10 +160,14 @@ def _findings(program: Program, bounded: bool, effort: float) -> tuple[dict[str,
 
 def verify(program: Program, domain: str = "bounds", time_limit: float | None = None) -> Verification:
     """Prove or refute each property on the box of the bounds, or with domain "all" on the whole space."""
-    bounded, seconds, started = is_bounded(domain), seconds_allowed(time_limit), time.perf_counter()
+    bounded, seconds, started = (
+        is_bounded(domain),
+        seconds_allowed(time_limit, program.nodes),
+        time.perf_counter(),
+    )
     try:
         with limited(seconds), collector_paused():
-            findings, follows = _findings(program, bounded, seconds / DEFAULT_SECONDS)
+            findings, follows = _findings(program, bounded, (time_limit or 0) / DEFAULT_SECONDS)
     except (GiveUp, OutOfTime, RecursionError) as error:
         cause = "time ran out" if isinstance(error, OutOfTime) else error
         findings, follows = (

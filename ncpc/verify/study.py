@@ -170,7 +170,7 @@ def _constant(top: int, bottom: int) -> Expr:
 
 def _unfolded(slope: Expr) -> Expr:
     """With short forms that enter linearly written out, so that like terms meet."""
-    forms = [m for m in slope.terms if is_linear(m) and 1 < m[0][0].width <= _NARROW_FORM]
+    forms = dict.fromkeys(m for m in slope.terms if is_linear(m) and 1 < m[0][0].width <= _NARROW_FORM)
     if not forms:
         return slope
     rest = Expr({monomial: value for monomial, value in slope.terms.items() if monomial not in forms})

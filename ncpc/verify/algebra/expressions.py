@@ -50,6 +50,7 @@ class Atom:
         """Of a variable or a form, by the position of each variable."""
         if self.op == "var":
             return {self.serial: ONE}
+        check_time()  # a form may be as long as the model
         return {monomial[0][0].serial: value for monomial, value in self.args[0].terms.items()}
 
     @property

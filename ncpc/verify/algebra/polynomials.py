@@ -39,6 +39,8 @@ class Quotient:
                 if atom not in self._exponents and atom.op in self._opened:
                     self._collect(atom.args[0])
                 self._exponents.setdefault(atom, set()).add(exponent)
+                if len(self._exponents) > 10 * _MOST_GENERATORS or len(self._exponents[atom]) > _MOST_TERMS:
+                    raise GiveUp("too many generators")
 
     def _plan(self, atom: Atom, exponents: set[Exponent]) -> dict[Exponent, list[tuple[int | None, int]]]:
         """Each power of an atom as a product of powers of generators, or of its own argument (None)."""

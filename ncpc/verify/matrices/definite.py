@@ -4,10 +4,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from ncpc.verify.algebra.rationals import ONE, ZERO, from_float, rounded, to_float
-from ncpc.verify.budget import GiveUp, attempt
+from ncpc.verify.budget import GiveUp, attempt, remaining
 from ncpc.verify.matrices.elimination import Matrix, Vector, components, dense, eliminate
 from ncpc.verify.matrices.floating import IntervalMatrix, eigenvalue_bound
 
@@ -51,7 +51,11 @@ def _by_elimination(matrix: Matrix, strict: bool) -> Definiteness:
 def _by_rank(matrix: Matrix) -> Definiteness:
     """A symmetric matrix of rank r is semidefinite if it has a definite principal submatrix of order r."""
     members = list(matrix)
-    reduced, rank = dense(matrix, members).rref()
+    whole, _ = dense(matrix, members).numer_denom()
+    bits = max(entry.bit_length() for entry in whole.entries())
+    if len(members) ** 4 * bits > 1e10 * min(remaining(), 100) * (1 + 100 * (bits < 8)):
+        raise GiveUp("the reduction cannot be interrupted, and might take too long")
+    reduced, rank = fmpq_mat(whole).rref()
     basis, column = [], 0
     for k in range(rank):
         while not reduced[k, column]:

@@ -119,7 +119,15 @@ def _guesses(matrix: Any) -> Iterator[Floats]:
             if next(steps) % 50 == 49 and guess.min() < -abs(guess.max()):
                 raise GiveUp("the inverse of an M-matrix has no negative entry")
 
-        guess, failed = solver(matrix, ones, rtol=0.5 / np.sqrt(size), maxiter=1500, callback=watch)
+        helper = None
+        if size > 200_000:  # multigrid repays its import and its set-up
+            from pyamg import ruge_stuben_solver
+
+            helper = ruge_stuben_solver(
+                matrix, max_coarse=50, coarse_solver="gauss_seidel"
+            ).aspreconditioner()
+        tolerance = 0.5 / np.sqrt(size)
+        guess, failed = solver(matrix, ones, rtol=tolerance, maxiter=1500, M=helper, callback=watch)
         if not failed:
             yield guess
     with suppress(GiveUp):

@@ -77,6 +77,7 @@ def reversed_vector(matrix: Matrix, subset: Subset) -> Vector:
         block += lift * identity
         step = 1 + sum(map(abs, block.entries()))  # past this the diagonal dominates
         for k in range(size):
+            check_time()
             before = block.det()
             block[k, k] += step
             if (after := block.det()) >= 0:

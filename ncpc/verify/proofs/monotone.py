@@ -212,7 +212,7 @@ def grade_monotone(
     least = weakest([grade for grade, _ in graded])
     telling = [pair for pair in graded if pair[1].parts or any(pair[1].constant.values())]
     if not telling:
-        return least._replace(reason="the symmetric part is 0, as the Jacobian is skew-symmetric.")
+        return least._replace(reason="the symmetric part is 0: its entries cancel in skew pairs.")
     grade, piece = min(telling, key=lambda pair: pair[0][:2])
     if len(graded) == 1:
         return least._replace(reason=f"the symmetric part {grade.reason}.")

@@ -90,10 +90,10 @@ def _in_domain(study: Study, at: Point) -> bool:
 def _describe(study: Study, x: Point, y: Point, moved: list[int]) -> str:
     shown = study.free if len(study.free) <= 4 else moved
     first, second = (
-        some_of((f"{study.name(j)} = {show(at.at(j))}" for j in shown), len(shown), 4) for at in (x, y)
+        some_of((f"{study.name(j)}: {show(at.at(j))}" for j in shown), len(shown), 4) for at in (x, y)
     )
     rest = "" if len(shown) == len(study.free) else ", with the other variables equal"
-    return f"Between the points ({first}) and ({second}){rest},"
+    return f"For a = ({first}) and b = ({second}){rest},"
 
 
 def try_pair(study: Study, x: Point, y: Point) -> bool:
@@ -108,7 +108,7 @@ def try_pair(study: Study, x: Point, y: Point) -> bool:
         found = found or _exactly(study, x, y, moved, check_all=small and not study.continuous)
     except GiveUp:
         return False
-    inner, each = "<x - y, F(x) - F(y)> is", "the largest (x_i - y_i)(F_i(x) - F_i(y)) with x_i != y_i is"
+    inner, each = "<a - b, F(a) - F(b)> is", "the largest (a_i - b_i)(F_i(a) - F_i(b)) with a_i != b_i is"
     claims = {
         "monotone": (found.sum_sign < 0, f"{inner} negative, about {found.sum:.4g}."),
         "p0": (found.largest_sign < 0, f"{each} negative, about {found.largest:.4g}."),

@@ -99,6 +99,7 @@ class Path:
 
 def _ends(study: Study, j: int) -> list[Expr]:
     """Variable j on its way up, and on its way down."""
+    check_time()
     lower, upper = study.box.bound(j, 0), study.box.bound(j, 1)
     return [T if upper is None else upper - _SMALL, -T if lower is None else lower + _SMALL]
 

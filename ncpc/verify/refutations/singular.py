@@ -70,7 +70,8 @@ def _points(study: Study) -> Iterator[Point]:
         for expr in [entries[i]] if i in entries and study.continuous else []:
             if (bound := study.lower(expr)).value <= 0 and bound.where:
                 yield centre.moved(located(study, bound.where))
-        for j in sorted({j for entry in entries.values() for j in entry.variables})[:4]:
+        sources = {source for entry in entries.values() for source in entry.inputs}
+        for j in sorted({j for source in sources for j in source.coefficients()})[:4]:
             marks = sorted(approximate(mark) for mark in landmarks(study, entries.values(), j))
             between = [(a + b) / 2 for a, b in pairwise(marks)]
             for value in [*marks, *between, *([marks[0] - 1, marks[-1] + 1] if marks else [])]:

@@ -37,9 +37,13 @@ def verification_text(
     return "\n".join(lines)
 
 
-def ranges_text(model: str, domain: str, param: str, ranges: Mapping[str, Iterable[tuple[str, str]]]) -> str:
+def ranges_text(
+    model: str, domain: str, param: str, ranges: Mapping[str, Iterable[tuple[str, str]]], interior: bool
+) -> str:
     """For each property, (verdict, the values of the param that have it)."""
     lines = [printable(f"{model}, {_DOMAINS[domain]}, as {param} varies"), ""]
+    if interior:
+        lines += ["* F is not shown to be defined on the boundary, so the verdicts are for the interior.", ""]
     for name, verdicts in ranges.items():
         for k, (verdict, values) in enumerate(verdicts):
             lines.append(_wrapped(f"{'' if k else name:<19}{verdict:<9}", values))

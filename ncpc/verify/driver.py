@@ -28,7 +28,7 @@ from ncpc.verify.proofs.monotone import prove_monotone
 from ncpc.verify.proofs.pfunction import prove_p
 from ncpc.verify.refutations.paths import refute_lipschitz, refute_moduli
 from ncpc.verify.refutations.search import search
-from ncpc.verify.refutations.singular import refute_at_special_points
+from ncpc.verify.refutations.singular import refute_at_special_points, refute_on_faces
 from ncpc.verify.study import Study
 
 DOMAINS = ("bounds", "all")
@@ -109,6 +109,8 @@ def decide(study: Study, effort: float = 1.0) -> bool:
     schedule.run(refute_moduli, 0.2)
     if not (study.continuous or study.obstacle):
         schedule.run(establish_continuity, 0.6)
+    if not (large or study.program.is_affine):
+        schedule.run(refute_on_faces, 0.1, needs_continuity=True)
     if large or not study.program.is_affine:
         schedule.prove()
     schedule.run(refute_at_special_points, 0.3)

@@ -29,6 +29,13 @@ class Condition(NamedTuple):
     expr: Expr
 
 
+def _modest(expr: Expr) -> Expr:
+    """A recurrence can double the digits at each step, and one operation cannot be interrupted."""
+    if expr.terms and next(iter(expr.terms.values())).height_bits() > 20 * MOST_BITS:
+        raise GiveUp("a number is too long to compute with exactly")
+    return expr
+
+
 def _operation(op: str, args: Sequence[Expr], conditions: list[Condition]) -> Expr:
     """One operation. What it needs of a constant is checked, and of a variable added to `conditions`."""
 
@@ -40,17 +47,14 @@ def _operation(op: str, args: Sequence[Expr], conditions: list[Condition]) -> Ex
 
     match op:
         case "add":
-            return total(args)
+            return _modest(total(args))
         case "mul":
-            product = reduce(Expr.__mul__, args) if args else number(1)
-            if product.terms and next(iter(product.terms.values())).height_bits() > 20 * MOST_BITS:
-                raise GiveUp("a number is too long to compute with exactly")
-            return product
+            return _modest(reduce(Expr.__mul__, args) if args else number(1))
         case "neg":
             return -args[0]
         case "div":
             require("nonzero", args[1])
-            return args[0] / args[1]
+            return _modest(args[0] / args[1])
         case "max":
             return reduce(maximum, args)
         case "min":

@@ -69,6 +69,7 @@ class Ledger:
         self.size = size
         self.found: dict[str, Finding] = {}
         self.contradicted = False
+        self.interior = False  # whether the proofs leave out some faces of the box
 
     def is_open(self, *names: str) -> bool:
         return any(name not in self.found for name in names)
@@ -86,9 +87,10 @@ class Ledger:
     def prove(
         self, name: str, reason: str, modulus: float | None = None, constant: float | None = None
     ) -> None:
-        self._enter(name, Finding(Verdict.PROVED, reason, modulus, constant))
+        scope = " This is on the interior, where F is defined." * self.interior
+        self._enter(name, Finding(Verdict.PROVED, reason + scope, modulus, constant))
         for weaker in implied_by(name):
-            finding = Finding(Verdict.PROVED, f"F is {TITLES[name]}.", follows_from=name)
+            finding = Finding(Verdict.PROVED, f"F is {TITLES[name]}.{scope}", follows_from=name)
             if weaker == "uniform_p" and modulus is not None:
                 # The largest of n products is at least their mean.
                 share = modulus if self.size <= 1 else modulus / self.size * (1 - 1e-15) * (modulus > 1e-290)

@@ -92,6 +92,7 @@ class Ranges(Mapping[str, list[Stretch]]):
     domain: str
     param: str
     stretches: Mapping[str, list[Stretch]]
+    interior: bool = False  # whether some proofs leave out faces of the box, on which F may be undefined
 
     def __getitem__(self, name: str) -> list[Stretch]:
         return self.stretches[name]
@@ -108,13 +109,14 @@ class Ranges(Mapping[str, list[Stretch]]):
 
     def to_dict(self) -> dict[str, Any]:
         ranges = {name: [each.to_dict(self.param) for each in found] for name, found in self.items()}
-        return {"model": self.model, "domain": self.domain, "param": self.param, "ranges": ranges}
+        heading = {"model": self.model, "domain": self.domain, "param": self.param}
+        return heading | {"interior": self.interior, "ranges": ranges}
 
     def __str__(self) -> str:
         from ncpc.report.verdicts import ranges_text
 
         found = {name: [(v, where) for v in Verdict if (where := self.where(name, v))] for name in self}
-        return ranges_text(self.model, self.domain, self.param, found)
+        return ranges_text(self.model, self.domain, self.param, found, self.interior)
 
 
 def _check_param(program: Program, name: str) -> None:
@@ -230,7 +232,7 @@ class _Line:
         """F at one value combines F at any two others, with positive weights if it lies between them."""
         found = self._decided(sample)
         for name in MONOTONE[1:] if ledger.has("monotone", Verdict.PROVED) else ():
-            if found.has(name, Verdict.PROVED):
+            if found.has(name, Verdict.PROVED) and not found.interior:
                 ledger.prove(name, "")
             elif found.has(name, Verdict.REFUTED):
                 ledger.refute(name, "", dict)
@@ -266,4 +268,4 @@ def parameter_ranges(
             run = [cell for _, cell in group]
             first, last = run[0], run[-1]
             found.append(Stretch(verdict, first[0], last[1], first[0] is first[1], last[0] is last[1]))
-    return Ranges(program.name, domain, param, stretches)
+    return Ranges(program.name, domain, param, stretches, any(ledger.interior for *_, ledger in cells))

@@ -75,6 +75,7 @@ class Study:
 
     def set_continuous(self, opened: set[tuple[int, int]]) -> None:
         self.continuous, self.opened, self.obstacle = True, opened, ""
+        self.ledger.interior = bool(opened)
         self.region = Region(self.span)
         self._bounds.clear()
 

@@ -59,6 +59,10 @@ def _limit(study: Study, path: Path, entry: Expr) -> tuple[Expr, bool]:
     symbol = study.program.size
     if not any(move.inputs for move in path.moves.values()):
         at_point = substitution(lambda j: None if j == symbol else path.put(of_atom(variable(j))))
+        # A root in a divisor may vanish here for one value of the param, and the entry then jump.
+        roots = (atom for monomial in entry.terms for atom, k in monomial if k < 0 and k % 1)
+        if any(not study.region.span(at_point(of_atom(atom))).positive for atom in roots):
+            raise GiveUp("the entry may not be continuous at the point")
         return at_point(entry), False
     limits, runaway = [], []
     for monomial, value in entry.terms.items():

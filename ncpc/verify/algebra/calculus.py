@@ -9,6 +9,7 @@ from ncpc.verify.algebra.expressions import (
     PI,
     Atom,
     Expr,
+    compact,
     distributed,
     from_exponent,
     make_atom,
@@ -144,6 +145,8 @@ def without_kinks(expr: Expr, region: Region) -> Expr:
             return None
         side = region.span(kink(atom))
         if side.lo < 0 < side.hi:
+            side = region.span(compact(kink(atom)))
+        if side.lo < 0 < side.hi or (atom.op == "step" and side.lo == side.hi == 0):
             return None
         first = atom.args[0]
         branches = {"abs": (first, -first), "max": atom.args, "step": (number(1), number(0))}[atom.op]

@@ -200,8 +200,9 @@ def function(name: str, span: Span) -> Span:
             return _wave(name, span)
         case "abs":
             return span.absolute()
-        case "step":  # the slope of max(u, 0), which is u throughout a span that is not negative
-            return point(ONE) if span.lo >= 0 else point(ZERO) if span.hi <= 0 else Span(ZERO, ONE)
+        case "step":  # the slope of max(u, 0), which at u = 0 alone may be that of either side
+            rises, falls = span.hi > 0, span.lo < 0
+            return Span(ZERO, ONE) if rises == falls else point(ONE if rises else ZERO)
     raise ValueError(name)
 
 

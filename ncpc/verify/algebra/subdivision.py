@@ -116,8 +116,9 @@ class _Bounder:
         if order and any(atom.jumps for atom in self.expr.atoms()):
             smooth = without_kinks(self.expr, region)
             if not any(atom.jumps for atom in smooth.atoms()) and _is_in_terms_of(smooth, cell):
-                key = smooth.key()
-                return self._branches.setdefault(key, _Bounder(smooth)).lower(cell, region, order)
+                # The cell stays whole: reduced to a face on the kink, it would forget which side it is on.
+                branch = self._branches.setdefault(smooth.key(), _Bounder(smooth))
+                return *branch.lower(cell, region, order)[:2], cell
             order = 0
         span = self._plain(region)
         if not order or len(self.expr.terms) > _LONGEST_DERIVED or not is_regular([self.expr], region):

@@ -86,10 +86,14 @@ class IntervalMatrix(NamedTuple):
 
 def factorised(matrix: Any, symmetric: bool = False) -> Any:
     """SuperLU's factors. They cannot be interrupted, so their cost is estimated first."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    from scipy.sparse.csgraph import reverse_cuthill_mckee, structural_rank
     from scipy.sparse.linalg import splu
 
     check_time()
+    if not np.isfinite(matrix.data).all():
+        raise GiveUp("an entry is unbounded")
+    if not matrix.diagonal().all() and structural_rank(matrix != 0) < matrix.shape[0]:
+        raise GiveUp("the matrix is singular")  # SuperLU may crash on it
     pattern = (abs(matrix) + abs(matrix.T)).tocsr()
     rank = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
     entries, widths = pattern.tocoo(), np.zeros(rank.size)

@@ -19,7 +19,6 @@ from ncpc.verify.algebra.rationals import (
 )
 from ncpc.verify.budget import check_time
 from ncpc.verify.matrices.elimination import dense, eliminate
-from ncpc.verify.proofs.grades import scope
 from ncpc.verify.study import Study
 
 _LARGEST_EXACT = 16
@@ -28,7 +27,7 @@ _LARGEST_EXACT = 16
 def record_constant(study: Study, constant: fmpq, how: str) -> None:
     constant = constant if constant.height_bits() < 12 else rounded(constant, 4, 1)
     reason = f"The norm of the Jacobian is at most {show(constant)} throughout the domain, by {how}."
-    study.ledger.prove("lipschitz", reason + scope(study), constant=float_above(constant))
+    study.ledger.prove("lipschitz", reason, constant=float_above(constant))
 
 
 def _spectral_norm(study: Study) -> fmpq | None:

@@ -1,6 +1,6 @@
 """Monotonicity from the symmetric part S of the Jacobian, since <F(x) - F(y), d> integrates d'Sd."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 
 from flint import fmpq
@@ -25,7 +25,7 @@ _WIDEST_WRITTEN = 400
 _MOST_VERTEX_PARTS = 8
 
 
-def _exceeds(study: Study, part: Part, floor: fmpq, members: Matrix) -> bool:
+def _exceeds(study: Study, part: Part, floor: fmpq, members: Mapping[int, object]) -> bool:
     """Whether the weight is above its floor almost everywhere on each segment along which B d is not 0."""
     bound = study.lower(part.weight)
     if bound.value > floor or (bound.strict and is_regular([part.weight], study.region)):
@@ -56,7 +56,7 @@ def _by_slope(study: Study, piece: Piece, wanted: int) -> Grade:
     strict = (
         not bound
         and wanted > WEAK
-        and _exceeds(study, Part(slope, linear_form({i: ONE})[1]), ZERO, piece.constant)
+        and _exceeds(study, Part(slope, linear_form({i: ONE})[1]), ZERO, piece.moving)
     )
     rung = STRONG if bound else STRICT if strict else WEAK
     if not piece.parts:
@@ -151,7 +151,7 @@ def _by_parts(study: Study, piece: Piece, wanted: int) -> Grade:
         usable = [
             p for p in piece.parts if wanted > WEAK and p.semidefinite and len(p.members) <= _WIDEST_WRITTEN
         ]
-        rising = [part for part in usable if _exceeds(study, part, span(part).lo, piece.constant)]
+        rising = [part for part in usable if _exceeds(study, part, span(part).lo, piece.moving)]
         for matrix, part in product(matrices, rising):
             add_scaled(matrix, part.matrix, ONE)
         if rising and _least(matrices, strict=True).bound:

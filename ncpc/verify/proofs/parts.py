@@ -44,8 +44,11 @@ class Part:
 
 @dataclass
 class Piece:
+    """`moving` holds the variables of all the pieces: a weight may read those of another."""
+
     constant: Matrix
     parts: list[Part]
+    moving: Mapping[int, object]
 
     @property
     def members(self) -> list[int]:
@@ -148,7 +151,8 @@ def pieces(study: Study, members: list[int], weights: Vector | None = None) -> l
         neighbours[first].update(others)
         for j in others:
             neighbours[j].add(first)
-    found = [Piece({i: collector.constant[i] for i in group}, []) for group in components(neighbours)]
+    whole = collector.constant
+    found = [Piece({i: whole[i] for i in group}, [], whole) for group in components(neighbours)]
     owner = {i: piece for piece in found for i in piece.constant}
     for part in parts:
         owner[part.members[0]].parts.append(part)

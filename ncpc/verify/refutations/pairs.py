@@ -34,11 +34,11 @@ class _Products(NamedTuple):
     largest: float
 
 
-def _by_intervals(study: Study, x: Point, y: Point, moved: list[int]) -> _Products | None:
+def _by_intervals(study: Study, x: Point, y: Point, moved: list[int], defined: bool) -> _Products | None:
     """None if more precision might give more."""
     boxes = [study.box.around(at) for at in (x, y)]
     at_x, at_y = (study.enclosures.run(box)[0] for box in boxes)
-    if not (study.continuous or (at_x.defined & at_y.defined)[study.box.free].all()):
+    if not (defined or (at_x.defined & at_y.defined)[study.box.free].all()):
         raise GiveUp("F may be undefined")
     products = ((boxes[0] - boxes[1]) * (at_x - at_y))[moved]
     whole = fold("add", products, np.zeros(len(moved), np.int64), 1)
@@ -96,16 +96,21 @@ def _describe(study: Study, x: Point, y: Point, moved: list[int]) -> str:
     return f"For a = ({first}) and b = ({second}){rest},"
 
 
-def try_pair(study: Study, x: Point, y: Point) -> bool:
-    """Refutes what two points with one base do. Says whether that was anything new."""
+def try_pair(study: Study, x: Point, y: Point, on_faces: bool = False) -> bool:
+    """Refutes what two points with one base do. Says whether that was anything new.
+
+    With `on_faces` they may lie on the faces that the proofs leave out, if F is defined at both.
+    """
     moved = sorted(j for j in x.changes | y.changes if x.at(j) != y.at(j))
-    if not (moved and x.base is y.base and _in_domain(study, x) and _in_domain(study, y)):
+    allowed = study.box.holds if on_faces else partial(_in_domain, study)
+    if not (moved and x.base is y.base and allowed(x) and allowed(y)):
         return False
+    defined = study.continuous and not on_faces
     try:
         small, found = study.instances <= _MOST_INSTANCES_EXACT, None
-        if not small and (len(moved) > 8 or not study.continuous or study.instances < 50_000):
-            found = _by_intervals(study, x, y, moved)
-        found = found or _exactly(study, x, y, moved, check_all=small and not study.continuous)
+        if not small and (len(moved) > 8 or not defined or study.instances < 50_000):
+            found = _by_intervals(study, x, y, moved, defined)
+        found = found or _exactly(study, x, y, moved, check_all=small and not defined)
     except GiveUp:
         return False
     inner, each = "<a - b, F(a) - F(b)> is", "the largest (a_i - b_i)(F_i(a) - F_i(b)) with a_i != b_i is"
@@ -164,7 +169,9 @@ def _promising(
                 yield pairs[k]
 
 
-def try_direction(study: Study, at: Point, direction: Vector, trusted: bool = False) -> bool:
+def try_direction(
+    study: Study, at: Point, direction: Vector, trusted: bool = False, on_faces: bool = False
+) -> bool:
     """Steps of several lengths from a point. A `trusted` direction is tried whatever floating point says."""
     longest = max(map(abs, direction.values()), default=ZERO)
     if not longest:
@@ -184,10 +191,10 @@ def try_direction(study: Study, at: Point, direction: Vector, trusted: bool = Fa
         return False
     found = False
     for pair in _promising(study, pairs, list(direction), trusted):
-        found |= try_pair(study, *pair)
+        found |= try_pair(study, *pair, on_faces)
     if trusted and not found:
         tiny = None if study.program.is_affine else _straddling(study, at, direction, unit / 10**30)
-        return any(try_pair(study, *pair) for pair in [pairs[0], *([tiny] if tiny else [])])
+        return any(try_pair(study, *pair, on_faces) for pair in [pairs[0], *([tiny] if tiny else [])])
     return found
 
 

@@ -1,6 +1,6 @@
 """Directions from the exact Jacobian at chosen points. They find what rounding hides: ties and near ties."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from itertools import islice, pairwise
 
@@ -18,16 +18,18 @@ from ncpc.verify.refutations.landmarks import approximate, landmarks, located
 from ncpc.verify.refutations.pairs import BY_PAIRS, try_direction
 from ncpc.verify.study import Study
 
+_LARGEST_ON_FACES, _MOST_FACES = 30, 6
 
-def _jacobian(study: Study, at: Point) -> Matrix:
-    """Each irrational monomial is rounded once, so that entries that cancel still do."""
+
+def _jacobian(study: Study, at: Point, held: Container[int] = ()) -> Matrix:
+    """Less the variables `held`. Each irrational monomial is rounded once, so that ties remain."""
     put = substitution(lambda j: number(at.at(j)))
     values: dict[Monomial, fmpq] = {(): ONE}
     matrix: Matrix = {}
-    for i in study.free:
+    for i in (i for i in study.free if i not in held):
         check_time()
         matrix[i] = {}
-        for j, entry in study.entries(i).items():
+        for j, entry in (cell for cell in study.entries(i).items() if cell[0] not in held):
             for monomial in entry.terms.keys() - values.keys() if entry.rational is None else ():
                 values[monomial] = approximate(put(Expr({monomial: ONE})))
             if value := sum((factor * values[monomial] for monomial, factor in entry.terms.items()), ZERO):
@@ -82,6 +84,25 @@ def _points(study: Study) -> Iterator[Point]:
         for subset in subsets(study.free):
             if len(subset) > 1 and (bound := study.lower(minors.principal(subset))).value < 0 and bound.where:
                 yield centre.moved(located(study, bound.where))
+
+
+def refute_on_faces(study: Study) -> None:
+    """F may be defined on much of a face that the proofs leave out, and fail to be strict along it."""
+    if len(study.free) > _LARGEST_ON_FACES:
+        return
+    faces = [(j, study.box.inner(j)[side]) for j, side in sorted(study.opened)]
+    few = faces[:: 1 + len(faces) // _MOST_FACES]
+    edges = [{k: end for k, end in faces if k != j} for j, _ in few if len(faces) > 2]
+    for held in [*({j: end} for j, end in few), *edges]:
+        if len(held) < len(study.free) and study.ledger.is_open("p"):
+            at = study.box.centre.moved(held)
+            with attempt(0.5):
+                try:
+                    found = list(directions(study, _jacobian(study, at, held), (BY_PAIRS[:2], BY_PAIRS[2:])))
+                except GiveUp:  # a slope can be undefined as written, where F is not
+                    found = [{i: ONE} for i in study.free if i not in held][:_MOST_FACES]
+                for direction in found:
+                    try_direction(study, at, direction, trusted=True, on_faces=True)
 
 
 def refute_at_special_points(study: Study) -> None:

@@ -1,0 +1,70 @@
+"""Models aimed at the places where a proof could claim too much."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+from verify_cases import letters, program_of, system
+
+from ncpc.verify.budget import GiveUp, limited
+from ncpc.verify.driver import verify
+from ncpc.verify.matrices.floating import factorised
+from ncpc.verify.ranges import parameter_ranges
+from ncpc.verify.study import Study
+
+SQUARE = {"x": ">= -1, <= 1", "y": ">= -1, <= 1"}
+
+
+def kinked_row(slope):
+    """Its least slope in x is `slope` - 4.75, reached from the left of the kink at x = 0, y = 1/2."""
+    return f"{slope}*x + 9*max(x, 0)*(2 + y) - 9*exp(x/2) + 9*exp(x/9)*(y*y - y)"
+
+
+def test_a_bound_covers_both_sides_of_a_kink():
+    with limited(60):
+        study = Study(program_of(system(kinked_row(6), "y", **SQUARE)), bounded=True)
+        assert 4 < 4 * study.lower(study.entries(0)[0]).value <= 5
+
+
+def test_a_fall_beside_a_kink_that_no_sample_sees():
+    found = verify(program_of(system(kinked_row("4.74999999999999999"), "y", **SQUARE)))
+    assert "Y" not in letters(found)[:6]
+
+
+def test_a_kink_on_a_face_takes_the_slope_from_inside():
+    rows = "x + max(x, x - y)^2 + 2*min(x - y, x)", "5*y - (x + 1)*(y - 2)"
+    found = verify(program_of(system(*rows, x=">= -1, <= 1", y=">= -2, <= 0")))
+    assert 0 < found["strongly_monotone"].modulus <= np.linalg.eigvalsh([[1, 2], [2, 5]])[0]  # at (-1, 0)
+
+
+@pytest.mark.parametrize("row", ["x * y^pi", "x * y / (x + y)", "x * y^(2 + x)"])
+def test_strictness_that_is_lost_on_a_face_where_f_is_defined(row):
+    found = verify(program_of(system(row, "y", x=">= 0", y=">= 0")))
+    first, second = ({name: Fraction(at) for name, at in found["p"].witness[side].items()} for side in "xy")
+    assert found["p"].verdict == "refuted" and "contradict" not in found["p0"].reason
+    if first["y"] == 0:  # there the row is 0, whatever x is
+        assert second["y"] == 0 and 0 < first["x"] != second["x"] > 0
+    else:
+        assert found["p0"].verdict == "refuted"
+
+
+def test_every_proof_on_the_interior_says_so():
+    text = "param a = 1\n" + system("a * log(x)", x=">= 0")
+    proofs = [found for found in verify(program_of(text)).values() if found.verdict == "proved"]
+    assert len(proofs) == 4 and all("interior" in found.reason for found in proofs)
+    ranges = parameter_ranges(program_of(text), "a")
+    assert ranges.to_dict()["interior"] and "interior" in str(ranges)
+    assert not parameter_ranges(program_of(text.replace(">= 0", ">= 1")), "a").interior
+
+
+def test_a_structurally_singular_matrix_never_reaches_superlu(monkeypatch):
+    monkeypatch.setattr("scipy.sparse.linalg.splu", lambda *_, **__: pytest.fail("it was factorised"))
+    with limited(60), pytest.raises(GiveUp):
+        factorised(csr_array([[1.0, 1, 1], [1, 0, 0], [1, 0, 0]]))
+
+
+def test_data_whose_digits_double_at_each_step_is_given_up_at_once():
+    steps = "".join(f"param a{k + 1} = 1/(3 + a{k}) + 1/(5 + a{k})\n" for k in range(60))
+    with limited(600), pytest.raises(GiveUp):
+        Study(program_of(f"param a0 = 0.3\n{steps}{system('a60 * x')}"), bounded=True).rows[0]

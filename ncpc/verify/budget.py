@@ -31,7 +31,7 @@ class OutOfTime(Exception):
 
 
 # What ends one argument and no more: the others may still decide.
-DEAD_ENDS = (GiveUp, RecursionError, OverflowError, np.linalg.LinAlgError)
+DEAD_ENDS = (GiveUp, RecursionError, OverflowError, MemoryError, np.linalg.LinAlgError)
 
 
 def seconds_allowed(time_limit: float | None, nodes: int = 0) -> float:

@@ -19,7 +19,7 @@ from ncpc.program.program import Program
 from ncpc.support.arrays import Bools, Floats
 from ncpc.support.errors import ModelError
 from ncpc.verify.algebra.rationals import float_above, from_float, rounded
-from ncpc.verify.budget import DEFAULT_SECONDS, GiveUp, OutOfTime, attempt, check_time, limited
+from ncpc.verify.budget import DEAD_ENDS, DEFAULT_SECONDS, GiveUp, OutOfTime, attempt, check_time, limited
 from ncpc.verify.intervals import Interval, apply, exactly
 from ncpc.verify.matrices.floating import (
     UNDERFLOW,
@@ -217,6 +217,6 @@ def certify(program: Program, x: Any) -> Certificate:
     try:
         with limited(3 * DEFAULT_SECONDS):
             return _certificate(Study(program, bounded=True), point)
-    except (GiveUp, OutOfTime, RecursionError) as error:
+    except (OutOfTime, *DEAD_ENDS) as error:
         cause = str(error) if isinstance(error, GiveUp) else "the proof would take too long"
         return Certificate(False, f"{cause[0].upper()}{cause[1:]}.")

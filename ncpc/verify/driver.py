@@ -169,9 +169,10 @@ def verify(program: Program, domain: str = "bounds", time_limit: float | None = 
     )
     try:
         with limited(seconds), collector_paused():
-            findings, follows = _findings(program, bounded, (time_limit or 0) / DEFAULT_SECONDS)
-    except (GiveUp, OutOfTime, RecursionError) as error:
-        cause = "time ran out" if isinstance(error, OutOfTime) else error
+            findings, follows = _findings(program, bounded, min((time_limit or 0) / DEFAULT_SECONDS, 1e6))
+    except (OutOfTime, *DEAD_ENDS) as error:
+        cause = "time ran out" if isinstance(error, OutOfTime) else "the model is too large or too deep"
+        cause = str(error) if isinstance(error, GiveUp) else cause
         findings, follows = (
             dict.fromkeys(PROPERTIES, Finding(Verdict.UNKNOWN, f"Nothing is decided: {cause}.")),
             [],

@@ -22,7 +22,7 @@ from ncpc.verify.algebra.expressions import of_atom, variable
 from ncpc.verify.algebra.polynomials import real_roots
 from ncpc.verify.algebra.rationals import INF, NEG_INF, finite, show, simplest_between, to_float
 from ncpc.verify.algebra.spans import ENTIRE, Span, point
-from ncpc.verify.budget import GiveUp, OutOfTime, attempt, limited, seconds_allowed
+from ncpc.verify.budget import DEAD_ENDS, GiveUp, OutOfTime, attempt, limited, seconds_allowed
 from ncpc.verify.driver import decide, is_bounded
 from ncpc.verify.findings import MONOTONE, P_LADDER, PROPERTIES, Ledger, Verdict
 from ncpc.verify.proofs.definedness import establish_continuity
@@ -160,6 +160,8 @@ class _Line:
         polynomials = [
             each for _, each in [*self.thresholds, *self.needs] if each is not None and each.degree() > 0
         ]
+        if not self.complete:  # a coefficient changes sign at 0, and an exponent its character at 1
+            polynomials.append(fmpq_poly([0, -1, 1]))
         factors = {str(factor): factor for each in polynomials for factor, _ in each.factor()[1]}
         cuts = sorted(
             (Cut(root, f) for f in factors.values() for root in real_roots(f)), key=lambda cut: cut.span
@@ -257,7 +259,7 @@ def parameter_ranges(
     bounded, seconds = is_bounded(domain), seconds_allowed(time_limit)
     _check_param(program, param)
     cells = [(Cut(point(NEG_INF)), Cut(point(INF)), Ledger(1))]
-    with suppress(GiveUp, OutOfTime, RecursionError), limited(seconds):
+    with suppress(OutOfTime, *DEAD_ENDS), limited(seconds):
         cells = list(_cells(_Line(program, param, bounded)))
     stretches: dict[str, list[Stretch]] = {name: [] for name in PROPERTIES}
     for name, found in stretches.items():

@@ -68,3 +68,27 @@ def test_data_whose_digits_double_at_each_step_is_given_up_at_once():
     steps = "".join(f"param a{k + 1} = 1/(3 + a{k}) + 1/(5 + a{k})\n" for k in range(60))
     with limited(600), pytest.raises(GiveUp):
         Study(program_of(f"param a0 = 0.3\n{steps}{system('a60 * x')}"), bounded=True).rows[0]
+
+
+def test_a_convex_cost_gives_a_market_its_modulus():
+    text = "set I = 1..10\nvar q[I] >= 0\nlet Q = sum(q[i] for i in I)\n"
+    found = verify(program_of(text + "pair f[i in I]: q[i] >= 100 - Q^2 - 2*Q*q[i] perp q[i]"))
+    assert letters(found) == "YYYYYYN"
+    assert 0 < found["strongly_monotone"].modulus <= 1  # the Jacobian is the identity at 0
+
+
+@pytest.mark.parametrize(("own", "is_p"), [("exp(x[i])", True), ("max(x[i], 0)", False)])
+def test_margins_that_are_positive_with_no_floor(own, is_p):
+    text = f"set I = 1..9\nvar x[I]\npair f[i in I]: {own} + (x[i] - x[i % 9 + 1])^3 perp x[i]"
+    found = verify(program_of(text))
+    assert found["p0"].verdict == "proved" and (found["p"].verdict == "proved") == is_p
+
+
+def test_a_symbolic_exponent_is_cut_at_0_and_1():
+    found = parameter_ranges(program_of("param a = 2\n" + system("x^a", x=">= 1")), "a")
+    proved = [found.where(name, "proved") for name in ("monotone", "p", "strongly_monotone")]
+    assert proved == ["a >= 0", "a > 0", "a >= 1"]
+
+
+def test_a_huge_time_limit():
+    assert letters(verify(program_of(system("x^3")), time_limit=1e308)) == "YYNYYNN"

@@ -11,14 +11,14 @@ from ncpc.verify.algebra.rationals import ZERO, rounded, show
 from ncpc.verify.algebra.subdivision import is_regular
 from ncpc.verify.budget import GiveUp, attempt
 from ncpc.verify.matrices.minors import SymbolicMinors, subsets
-from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade
+from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade, weakest
 from ncpc.verify.proofs.parts import Piece
 from ncpc.verify.study import Study
 
 _LARGEST_FOR_MINORS = 6
 
 
-def dominance_margin(study: Study, row: dict[int, Expr], i: int) -> Expr:
+def _margin(study: Study, row: dict[int, Expr], i: int) -> Expr:
     """The diagonal entry less the sizes of the others."""
     sizes = []
     for entry in (entry for j, entry in row.items() if j != i and entry.terms):
@@ -28,14 +28,21 @@ def dominance_margin(study: Study, row: dict[int, Expr], i: int) -> Expr:
     return row.get(i, number(0)) - total(sizes)
 
 
-def by_dominance(study: Study, piece: Piece, wanted: int) -> Grade:
-    margins = []
-    for i, row in piece.entries.items():
-        margins.append(study.lower(dominance_margin(study, row, i)).value)
-        if margins[-1] < 0:
+def dominance(study: Study, lines: dict[int, dict[int, Expr]]) -> Grade:
+    """Whether the margins are all at least 0, positive, or at least a positive number."""
+    grades = []
+    for i, line in lines.items():
+        bound = study.lower(margin := _margin(study, line, i))
+        if bound.value < 0:
             return Grade()
+        strict = bound.strict and is_regular([margin], study.region)
+        grades.append(Grade(STRONG if bound.value else STRICT if strict else WEAK, bound.value))
+    return weakest(grades)
+
+
+def by_dominance(study: Study, piece: Piece, wanted: int) -> Grade:
     reason = "the diagonal of S dominates each row at every point (Gershgorin)"
-    return Grade(STRONG if min(margins) else WEAK, min(margins), reason)
+    return dominance(study, piece.entries)._replace(reason=reason)
 
 
 def minors_sign(study: Study, entries: dict[int, dict[int, Expr]], wanted: Sign) -> Sign:

@@ -13,7 +13,7 @@ from ncpc.verify.algebra.spans import Exponent
 from ncpc.verify.algebra.subdivision import is_regular
 from ncpc.verify.matrices.definite import least_eigenvalue
 from ncpc.verify.matrices.elimination import Matrix, add_scaled
-from ncpc.verify.proofs.grades import STRICT, WEAK, Grade
+from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade
 from ncpc.verify.proofs.parts import Part, Piece
 from ncpc.verify.study import Study
 
@@ -52,7 +52,7 @@ def _cleared(family: Family) -> tuple[Expr, dict[Monomial, list[tuple[fmpq, Part
 def by_common_denominator(study: Study, piece: Piece, wanted: int) -> Grade:
     if len(piece.constant) > _LARGEST:
         return Grade()
-    rung, count = WEAK, 0
+    rung, count, modulus = WEAK, 0, ZERO
     for family in _families(piece):
         factor, cleared = _cleared(family)
         definite = {}
@@ -71,6 +71,7 @@ def by_common_denominator(study: Study, piece: Piece, wanted: int) -> Grade:
             count += 1
             if whole and bound:
                 definite[monomial] = sign
+                modulus += bound * span.scaled(sign).lo
         weight = factor * Expr(definite)
         if definite and is_regular([weight], study.region) and study.region.span(weight).positive:
             rung = STRICT
@@ -78,4 +79,6 @@ def by_common_denominator(study: Study, piece: Piece, wanted: int) -> Grade:
         f"S over common denominators is a sum of {count:,} terms, each a function that is never negative "
         "times a constant positive semidefinite matrix"
     )
+    if modulus:
+        return Grade(STRONG, modulus, f"{reason}, and some of them are definite and never small")
     return Grade(rung, ZERO, reason + ", and at every point one of them is definite" * (rung == STRICT))

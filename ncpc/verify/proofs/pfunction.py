@@ -25,8 +25,8 @@ from ncpc.verify.intervals import Interval
 from ncpc.verify.matrices.elimination import Vector
 from ncpc.verify.matrices.floating import UNDERFLOW, IntervalMatrix, positive_vector, rounding
 from ncpc.verify.matrices.minors import SymbolicMinors, blocks, principal_minors, subsets
-from ncpc.verify.proofs.entrywise import dominance_margin, minors_sign
-from ncpc.verify.proofs.grades import STRICT, STRONG, WEAK, Grade, better, record, weakest
+from ncpc.verify.proofs.entrywise import dominance, minors_sign
+from ncpc.verify.proofs.grades import STRICT, STRONG, Grade, better, record, weakest
 from ncpc.verify.proofs.monotone import grade_monotone
 from ncpc.verify.study import Study
 
@@ -68,15 +68,10 @@ def _by_dominance(study: Study, entries: Entries, wanted: int, deep: bool) -> Gr
         for j, entry in row.items():
             columns[j][i] = entry
     for name, lines in (("row", entries), ("column", columns)):
-        margins = []
-        for i, line in lines.items():
-            margins.append(study.lower(dominance_margin(study, line, i)).value)
-            if margins[-1] < 0:
-                break
-        else:
-            rung = WEAK if not min(margins) else STRONG if name == "row" else STRICT
+        if (grade := dominance(study, lines)).rung:
+            rung = grade.rung if name == "row" else min(grade.rung, STRICT)
             reason = f"the diagonal of the Jacobian dominates each {name} at every point."
-            return Grade(rung, min(margins) / len(entries) if rung == STRONG else ZERO, reason)
+            return Grade(rung, grade.modulus / len(entries) if rung == STRONG else ZERO, reason)
     return Grade()
 
 

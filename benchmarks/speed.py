@@ -56,16 +56,23 @@ def petsc(side):
     return min((run["seconds"], name) for name, run in runs.items() if run["residual"] <= 1e-8)
 
 
+def _small_round(name):
+    """Microseconds of Siconos's best configuration and of ncpc, and ncpc's two cold times in seconds."""
+    theirs, own = measured(DEBIAN_PYTHON, "peers/with_siconos.py", "solves", name), ours("solves", name)
+    theirs = min(theirs, key=lambda times: (-len(times), median(times.values() or [0])))
+    starts = [start for start in theirs if start != "default" or len(theirs) == 1]
+    peer, warm = (1e6 * median(times[start] for start in starts) for times in (theirs, own["warm"]))
+    return peer, warm, own["numpy"], own["native"]
+
+
 def small():
     rows, ratios = [], []
     compiling = ours("solves", "billups")["native"]
     for name in ("kojshin", "josephy", "nash", "choi", "pies", "ehl_kost"):
-        theirs, own = measured(DEBIAN_PYTHON, "peers/with_siconos.py", "solves", name), ours("solves", name)
-        theirs = min(theirs, key=lambda times: (-len(times), median(times.values() or [0])))
-        starts = [start for start in theirs if start != "default" or len(theirs) == 1]
-        peer, warm = (1e6 * median(times[start] for start in starts) for times in (theirs, own["warm"]))
+        rounds = [_small_round(name) for _ in range(5)]  # in turn, so that both sides meet a quiet spell
+        peer, warm = (min(figures[side] for figures in rounds) for side in (0, 1))
         ratios.append(peer / warm)
-        rows.append([name, peer, warm, ratios[-1], own["numpy"], own["native"]])
+        rows.append([name, peer, warm, ratios[-1], *rounds[0][2:]])
     rows.append(["geometric mean", "", "", geometric_mean(ratios), "", ""])
     print_table(
         ["model", "Siconos, µs", "ncpc warm, µs", "ratio", "cold in NumPy, s", "cold native, s"], rows

@@ -88,7 +88,8 @@ def preset():
     if abs(counts["native"] / counts["numpy"] - 1) > 0.05:
         raise SystemExit(f"the two loops differ: {counts}")
     seconds = {"native": native, "numpy": lambda: _plain_loop(steps)}
-    return {name: min(timeit.repeat(seconds[name], number=1, repeat=7)) / counts[name] for name in counts}
+    rounds = [{name: _timed(loop)[1] / counts[name] for name, loop in seconds.items()} for _ in range(60)]
+    return {name: min(times[name] for times in rounds) for name in counts}
 
 
 def _plain_loop(steps, p=1.5):

@@ -17,7 +17,7 @@ _REDUCTIONS = {
 }
 # Code that allocates nothing needs no reference counts.
 BORROWING = OPTIONS | {"_nrt": False}
-INLINED = BORROWING | {"forceinline": True}
+INLINED = BORROWING | {"forceinline": True, "fastmath": {"contract"}}  # fused multiply-adds
 
 
 def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:

@@ -34,24 +34,26 @@ def _root_excess(s: Any, p: float) -> Any:
 @inlined
 def phi_parts(a: Any, b: Any, mu: float, p: float) -> tuple[Any, Any, Any]:
     """|(a, b, mu)|_p - (a + b), and its derivatives in a and b. Dividing by the largest avoids overflow."""
-    large, small = np.maximum(np.abs(a), np.abs(b)), np.minimum(np.abs(a), np.abs(b))
-    top = np.maximum(large, mu)
-    divisor = top + (top == 0)
-    small_power = _below_power(small / divisor, p)
-    s = small_power * (small / divisor)
-    large_power = 1.0 + 0.0 * s
+    a_leads = np.abs(a) >= np.abs(b)
+    large, small = np.abs(select(a_leads, a, b)), np.abs(select(a_leads, b, a))
+    top = select(mu > large, mu, large) if mu > 0 else large
+    divisor = select(top == 0, 1.0, top)
+    ratio = small / divisor
+    small_power, large_power = _below_power(ratio, p), select(large > 0, 1.0, 0.0)
+    s = small_power * ratio
     if mu > 0:
-        middle = np.minimum(large, mu) / divisor
-        middle_power = _below_power(middle, p)
-        s = s + middle_power * middle
-        large_power = select(large >= mu, 1.0, middle_power)
+        ratio = select(mu > large, large, mu) / divisor
+        middle_power = _below_power(ratio, p)
+        s = s + middle_power * ratio
+        large_power = select(mu > large, middle_power, 1.0)
     excess = _root_excess(s, p)
-    value = top * excess + (top - np.maximum(a, b)) - np.minimum(a, b)
+    value = top * excess + ((top - select(a > b, a, b)) - select(a > b, b, a))
     # (|a| / norm)^(p-1) = (|a| / top)^(p-1) (1 + excess) / (1 + s)
-    a_power = np.sign(a) * select(np.abs(a) >= np.abs(b), large_power, small_power)
-    b_power = np.sign(b) * select(np.abs(b) >= np.abs(a), large_power, small_power)
-    slope_a = ((a_power - 1) + (a_power * excess - s)) / (1 + s)
-    slope_b = ((b_power - 1) + (b_power * excess - s)) / (1 + s)
+    a_power = np.copysign(select(a_leads, large_power, small_power), a)
+    b_power = np.copysign(select(a_leads, small_power, large_power), b)
+    share = 1 / (1 + s)
+    slope_a = ((a_power - 1) + (a_power * excess - s)) * share
+    slope_b = ((b_power - 1) + (b_power * excess - s)) * share
     return value, slope_a, slope_b
 
 

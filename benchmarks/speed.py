@@ -107,17 +107,15 @@ def scaling():
 
 
 def startup():
-    def quickest(command, fresh=False):
-        times = []
-        for _ in range(15):
-            settings, began = environment(fresh), time.perf_counter()
-            subprocess.run(command, env=settings, stdout=subprocess.DEVNULL, check=True)
-            times.append(time.perf_counter() - began)
-        return min(times)
+    def seconds(command, fresh=False):
+        settings, began = environment(fresh), time.perf_counter()
+        subprocess.run(command, env=settings, stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
 
     solve, rows = [Path(sys.executable).with_name("ncpc"), "solve", HERE.parent / "models/kojshin.ncp"], []
     for run, modules in (("repeated", "numpy"), ("first", "numpy, sympy, lark")):
-        own, base = quickest(solve, run == "first"), quickest([sys.executable, "-c", f"import {modules}"])
+        imports = [sys.executable, "-c", f"import {modules}"]
+        own, base = map(min, zip(*((seconds(solve, run == "first"), seconds(imports)) for _ in range(15))))
         rows.append([run, own, f"`import {modules}`", base, own / base])
     print_table(["run", "ncpc, s", "beside", "s", "ratio"], rows)
 

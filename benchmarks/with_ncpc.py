@@ -79,7 +79,7 @@ def build(side):
 
 def preset():
     """Seconds for each evaluation under the paper's preset: natively, and in a plain NumPy loop."""
-    model, steps = _load("kojshin"), 5000
+    model, steps = _load("kojshin"), 30_000
 
     def native():
         return model.solve(preset="paper", start="start2", max_iter=steps, backend="native").evaluations
@@ -88,7 +88,7 @@ def preset():
     if abs(counts["native"] / counts["numpy"] - 1) > 0.05:
         raise SystemExit(f"the two loops differ: {counts}")
     seconds = {"native": native, "numpy": lambda: _plain_loop(steps)}
-    rounds = [{name: _timed(loop)[1] / counts[name] for name, loop in seconds.items()} for _ in range(60)]
+    rounds = [{name: _timed(loop)[1] / counts[name] for name, loop in seconds.items()} for _ in range(20)]
     return {name: min(times[name] for times in rounds) for name in counts}
 
 

@@ -107,8 +107,8 @@ class CompiledProblem(Problem):
         is_one_of_many = self.variables is not None and run.options.backend == "auto"
         if is_one_of_many and self.backend == "numpy" and backends.pays(0, run.tally[EVALUATIONS]):
             self.kernels, self.backend = make_kernels(self.layout, self.kernels.columns, "native"), "native"
-        if self.backend == "native" and (compiled := self.native_loops.get(loop)):
-            return compiled(*self.native_loops.arguments, run.tally, id(run), start, (*settings,))
+        if self.backend == "native" and self.native_loops.has(loop):
+            return self.native_loops.call(loop, run, start, settings)
         return loop(self, run, start, settings)
 
     def rounding(self, x: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """The `ncpc` command. Each command is a module with `add_arguments(parser)` and `run(args) -> int`."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -112,6 +114,9 @@ def _ended(message: str, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status. NCPC_DEBUG=1 lets the traceback of a fault in ncpc through."""
+    if argv is None:  # the process is ours: collecting SymPy's objects would take a fifth of a first run
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     _prepare_streams()
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))

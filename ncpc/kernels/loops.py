@@ -5,6 +5,7 @@ A loop finds its arrays in an entry of integers: HEADER words, then an (address,
 
 import math
 from functools import cache
+from itertools import count
 from typing import Any
 
 from numba import types
@@ -13,6 +14,7 @@ from numba.extending import register_jitable
 from ncpc.jit.addresses import floats_at, ints_at
 from ncpc.jit.compiler import OPTIONS, c_function
 from ncpc.kernels.functions import OWN, namespace
+from ncpc.kernels.layout import Layout
 from ncpc.kernels.templates import body
 from ncpc.program.formula import Formula
 from ncpc.support.cache import code_version, digest
@@ -25,7 +27,7 @@ for _function in OWN:
     register_jitable(**OPTIONS)(_function)
 
 
-def loop_source(formula: Formula, name: str) -> str:
+def loop_source(formula: Formula) -> str:
     """Adds instances first..last - 1 to their nodes or, given an address for them, writes their slopes."""
     variables = [f"v{slot}" for slot in range(formula.slots("var"))]
     slots = variables + [f"d{slot}" for slot in range(formula.slots("data"))]
@@ -62,12 +64,37 @@ def loop_source(formula: Formula, name: str) -> str:
         *(f"    {line}" for line in value_loop),
         "nodes[target] = total",
     ]
-    return "\n    ".join([f"def {name}(entry_address, nodes_address, slopes_address, first, last):", *lines])
+    return _source(lines)
+
+
+def unrolled_source(layout: Layout) -> str:
+    """All terms of a tiny model in a row, for their values only. TARGETS has the data of each instance."""
+    lines = [f"nodes, data = floats_at(nodes_address), floats_at(ints_at(entry_address)[{TARGETS}])"]
+    lines += [f"n{node} = {f'nodes[{node}]' if node < layout.size else 0.0}" for node in range(layout.nodes)]
+    position = count()
+    for term in layout.terms:
+        *steps, value = body(term.formula, "value")
+        for k, target in enumerate(term.targets):
+            lines += [f"v{slot} = n{term.reads(slot)[k]}" for slot in range(len(term.variables))]
+            lines += [f"d{slot} = data[{next(position)}]" for slot in range(len(term.data))]
+            lines += [*steps, f"n{target} += {value.removeprefix('return ')}"]
+    lines += [f"nodes[{node}] = n{node}" for node in range(layout.size, layout.nodes)]
+    return _source(lines)
+
+
+def _source(lines: list[str]) -> str:
+    return "\n    ".join(["def loop(entry_address, nodes_address, slopes_address, first, last):", *lines])
+
+
+@cache
+def compiled(source: str) -> Any:
+    """The C function of a source text from this module."""
+    key = digest(code_version("jit", "kernels/functions"), source)
+    names = namespace(math.erf) | {"ints_at": ints_at, "floats_at": floats_at}
+    exec(source.replace("loop", f"loop_{key}", 1), names)  # cached functions share one space of symbols
+    return c_function(names[f"loop_{key}"], types.void(*[types.int64] * 5), key)
 
 
 @cache
 def native_loop(formula: Formula) -> Any:
-    key = digest(code_version("jit", "kernels/functions"), loop_source(formula, "loop"))
-    names = namespace(math.erf) | {"ints_at": ints_at, "floats_at": floats_at}
-    exec(loop_source(formula, f"loop_{key}"), names)  # cached loops share one space of symbols
-    return c_function(names[f"loop_{key}"], types.void(*[types.int64] * 5), key)
+    return compiled(loop_source(formula))

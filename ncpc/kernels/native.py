@@ -8,12 +8,13 @@ import numpy as np
 from ncpc.jit.addresses import call_kernel
 from ncpc.jit.compiler import native
 from ncpc.kernels.layout import Layout
-from ncpc.kernels.loops import COUNT, HEADER, LENGTH, LOOP, native_loop
+from ncpc.kernels.loops import COUNT, HEADER, LENGTH, LOOP, compiled, native_loop, unrolled_source
 from ncpc.program.program import Term
 from ncpc.support.arrays import Floats, Ints
 from ncpc.support.threads import in_parallel, thread_count
 
 _WORTH_THREADS = 100_000  # instances of one term
+_WORTH_UNROLLING = 64  # instances of all terms, and nodes
 
 
 @native("kernels/native", "kernels/loops", _nrt=False)
@@ -54,6 +55,18 @@ class NativeKernels:
         """Address and step. The step is 0 where one element serves all instances."""
         self._arrays.append(np.asarray(array, dtype))
         return [self._arrays[-1].ctypes.data, self._arrays[-1].strides[0] // 8 if array.size > 1 else 0]
+
+    def values_table(self) -> Ints:
+        """A table for very many evaluations and no slopes. In a tiny model, entering a loop costs more than
+        running it, so there the terms are unrolled, at the price of compiling them for this model alone."""
+        terms = self.layout.terms
+        if max(self.layout.nodes, sum(term.size for term in terms)) > _WORTH_UNROLLING:
+            return self.table
+        data = [
+            self.columns[c][k % self.columns[c].size] for t in terms for k in range(t.size) for c in t.data
+        ]
+        address = self._located(np.array(data), np.float64)[0]
+        return np.array([HEADER, compiled(unrolled_source(self.layout)).address, 1, 0, address], np.int64)
 
     def values(self, x: Floats) -> Floats:
         """The value of every node."""

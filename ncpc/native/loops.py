@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ncpc.solver.options import Options
 from ncpc.solver.paper import PaperSettings, algorithm_4_1
 from ncpc.solver.points import PLAIN
 from ncpc.solver.problem import DENSE_SIZE
-from ncpc.solver.run import BEST_RESIDUAL, FIGURES, NEXT_POLL, Status
+from ncpc.solver.run import BEST_RESIDUAL, FIGURES, NEXT_POLL, Run, Status
 from ncpc.solver.strategies import first_variant
 from ncpc.support.arrays import Floats, Ints
 
@@ -87,11 +87,20 @@ class NativeLoops:
             nodes,
             layout.offsets[-1],
         )
+        self._kernels = problem.kernels
         self._tally = np.zeros(FIGURES + 3 * n)
         self._tally[NEXT_POLL] = np.inf
 
-    def get(self, loop: Callable[..., Any]) -> Any:
-        return self._entries.get(loop)
+    def has(self, loop: Callable[..., Any]) -> bool:
+        return loop in self._entries
+
+    def call(self, loop: Callable[..., Any], run: Run, start: Floats, settings: tuple[float, ...]) -> Any:
+        arguments = self.arguments if loop is newton else self._arguments_without_slopes
+        return self._entries[loop](*arguments, run.tally, id(run), start, (*settings,))
+
+    @cached_property
+    def _arguments_without_slopes(self) -> tuple[Any, ...]:
+        return self.arguments[0], self._kernels.values_table(), *self.arguments[2:]
 
     def at_once(self, start: Floats, options: Options) -> Outcome | None:
         """The first strategy of a solve with nothing to watch, if it plainly succeeds.
@@ -110,7 +119,9 @@ class NativeLoops:
         )
 
     def _needed(self, options: Options) -> Any:
-        return _paper if options.preset else None if options.method == "descent" else self.get(newton)
+        return (
+            _paper if options.preset else None if options.method == "descent" else self._entries.get(newton)
+        )
 
     def is_ready(self, options: Options) -> bool:
         entry = self._needed(options)

@@ -114,7 +114,7 @@ class Plan:
             and (options.max_iter is None or options.max_iter > steps)
             and (options.time_limit is None or options.time_limit >= 1)
             and shares_structure(self.model.program, scenarios)
-            and self.model.problem("native").native_loops.get(newton) is not None
+            and self.model.problem("native").native_loops.has(newton)
         )
 
 

@@ -62,3 +62,11 @@ def test_descent_needs_a_tenth_of_the_papers_evaluations():
             assert reference.residual(result.x) <= 1e-8
             ratios.append(result.evaluations / count)
     assert np.exp(np.log(ratios).mean()) < 0.1
+
+
+@pytest.mark.parametrize("name", ["mathiesen3", "nash", "bertsekas_ncp"])
+def test_native_steps_are_the_interpreted_ones_on_models_unrolled_or_not(name):
+    model = ncpc.load(references.MODELS / f"{name}.ncp")
+    interpreted, native = (model.solve(preset="paper", max_iter=8, backend=b) for b in ("numpy", "native"))
+    assert native.evaluations == interpreted.evaluations
+    assert native.x == pytest.approx(interpreted.x, rel=1e-9)

@@ -58,7 +58,6 @@ class Box:
                 raise GiveUp(f"in exact arithmetic no value fits the bounds of {program.node_name(position)}")
             self.is_free[position] = gap > 0
         self.free = np.flatnonzero(self.is_free)
-        self.has_bounds = not (infinite[0] & infinite[1])[self.free].all()
         self._infinite = [side | (self.is_free & (not bounded)) for side in infinite]
         below, above = self._infinite
         self.lower = Interval(*(np.where(below, -np.inf, end) for end in (lower.lo, lower.hi)))

@@ -140,6 +140,7 @@ class Study:
         """Bounds on both sides. At first any finite ones will do for a long expression."""
         if (exact := expr.rational) is not None:
             return point(exact)
+        check_time()
         if not self.thorough and sum(map(len, expr.terms)) > 4 and (span := self.region.span(expr)).bounded:
             return span
         return Span(self.lower(expr).value, -self.lower(-expr).value)

@@ -76,6 +76,7 @@ class Expr:
 
     @property
     def inputs(self) -> frozenset[Atom]:
+        check_time()  # each atom may read the whole model
         return _NO_INPUTS.union(*[atom.inputs for monomial in self.terms for atom, _ in monomial])
 
     @property

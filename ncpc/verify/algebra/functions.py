@@ -48,6 +48,7 @@ class Region:
     def of_monomial(self, monomial: Monomial) -> Span:
         if (result := self._monomials.get(monomial)) is not None:
             return result
+        check_time()
         if len(monomial) == 1:
             result = self.of_atom(monomial[0][0]).power(monomial[0][1])
         else:

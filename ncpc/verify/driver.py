@@ -29,6 +29,7 @@ from ncpc.verify.proofs.pfunction import prove_p
 from ncpc.verify.refutations.paths import refute_lipschitz, refute_moduli
 from ncpc.verify.refutations.search import search
 from ncpc.verify.refutations.singular import refute_at_special_points, refute_on_faces
+from ncpc.verify.refutations.totals import refute_by_totals
 from ncpc.verify.study import Study
 
 DOMAINS = ("bounds", "all")
@@ -103,6 +104,8 @@ def decide(study: Study, effort: float = 1.0) -> bool:
     if study.program.is_affine and not large:
         schedule.prove()
     schedule.run(partial(search, rounds=1 if large else 3), 0.3)
+    if large:
+        schedule.run(refute_by_totals, 0.5, needs_continuity=True)
     if not large:
         schedule.run(prove_lipschitz, 0.3, needs_continuity=True)
     schedule.run(refute_lipschitz, 0.2)

@@ -48,6 +48,12 @@ NETWORK = """
 var x[1..2000]
 pair f[i in 1..2000]:
     0.1 * ((x[i] - x[i-1] if i > 1 else 0) + (x[i] - x[i+1] if i < 2000 else 0)) perp x[i]"""
+SPATIAL = """
+set I = 1..45
+var x[I, I] >= 0
+let S[i in I] = sum(x[i, j] for j in I)
+let D[j in I] = sum(x[i, j] for i in I)
+pair f[i in I, j in I]: 0.01 * S[i]^2 + abs(i - j) >= 100 - 0.8 * D[j] perp x[i, j]"""
 
 
 @pytest.mark.parametrize(
@@ -65,6 +71,9 @@ pair f[i in 1..2000]:
         (ENTROPY, "YNNYNNN"),
         (MARKET, "YYYYYYY"),
         (NETWORK, "YNNYNNY"),
+        (SPATIAL, "YNNYNNN"),
+        (SPATIAL.replace("abs(i - j)", "1e-9 * x[i, j]"), "YYYYYYN"),
+        (SPATIAL.replace("- 0.8", "+ 0.8"), "NNNNNNN"),
     ],
 )
 def test_large_models(text, expected):

@@ -22,6 +22,7 @@ from ncpc.verify.proofs.pencils import by_common_denominator
 from ncpc.verify.study import Study
 
 _WIDEST_WRITTEN = 400
+_QUICKLY_WRITTEN = 20_000  # entries of all the squares a a'
 _MOST_VERTEX_PARTS = 8
 
 
@@ -71,8 +72,13 @@ def _by_slope(study: Study, piece: Piece, wanted: int) -> Grade:
     return Grade(rung, bound, f"S = {study.text(slope)} is {claim}")
 
 
-def _floor(piece: Piece, span: Callable[[Part], Span]) -> tuple[Matrix, list[tuple[Part, Span]]] | None:
-    """A constant matrix that S is never below, but for the indefinite parts; and those, with their ranges."""
+def _floor(
+    piece: Piece, span: Callable[[Part], Span], widest: int = _WIDEST_WRITTEN
+) -> tuple[Matrix, list[tuple[Part, Span]]] | None:
+    """A constant matrix that S is never below, but for the indefinite parts; and those, with their ranges.
+
+    The square of a form wider than `widest` is bounded without being written out.
+    """
     matrix, loose = copied(piece.constant), []
     for part in piece.parts:
         check_time()
@@ -81,7 +87,7 @@ def _floor(piece: Piece, span: Callable[[Part], Span]) -> tuple[Matrix, list[tup
             return None
         if not part.semidefinite:
             loose.append((part, reach))
-        elif part.form is None or part.form.width <= _WIDEST_WRITTEN:
+        elif part.form is None or part.form.width <= widest:
             if reach.lo:
                 add_scaled(matrix, part.matrix, reach.lo)
         elif reach.lo < 0:  # a a' <= |a|^2 I
@@ -126,12 +132,12 @@ def _least(matrices: list[Matrix], strict: bool) -> Definiteness:
     return min(results, key=lambda result: result.bound or ZERO)
 
 
-def _by_parts(study: Study, piece: Piece, wanted: int) -> Grade:
+def _by_parts(study: Study, piece: Piece, wanted: int, widest: int = _WIDEST_WRITTEN) -> Grade:
     def span(part: Part) -> Span:
         low = study.lower(part.weight).value
         return _tidy(Span(low, low) if part.semidefinite else study.range(part.weight))
 
-    floor, best = _floor(piece, span), Grade()
+    floor, best = _floor(piece, span, widest), Grade()
     for matrices in _lower_matrices(*floor) if floor else ():
         found = _least(matrices, strict=wanted > WEAK)
         if found.bound is None:
@@ -148,9 +154,7 @@ def _by_parts(study: Study, piece: Piece, wanted: int) -> Grade:
         if found.bound:
             return Grade(STRONG, found.bound, reason)
         best = better(best, Grade(WEAK, ZERO, reason))
-        usable = [
-            p for p in piece.parts if wanted > WEAK and p.semidefinite and len(p.members) <= _WIDEST_WRITTEN
-        ]
+        usable = [p for p in piece.parts if wanted > WEAK and p.semidefinite and len(p.members) <= widest]
         rising = [part for part in usable if _exceeds(study, part, span(part).lo, piece.moving)]
         for matrix, part in product(matrices, rising):
             add_scaled(matrix, part.matrix, ONE)
@@ -186,7 +190,11 @@ def _by_subdivision(study: Study, piece: Piece, wanted: int) -> Grade:
 def _grade_piece(study: Study, piece: Piece, wanted: int, deep: bool) -> Grade:
     if len(piece.constant) == 1:
         return _by_slope(study, piece, wanted)
-    best = _by_parts(study, piece, wanted)
+    costly = sum(part.form.width**2 for part in piece.parts if part.form) > _QUICKLY_WRITTEN
+    best = _by_parts(study, piece, wanted, 1 if costly else _WIDEST_WRITTEN)
+    if costly and best.rung < wanted:
+        with attempt(0.8):
+            best = better(best, _by_parts(study, piece, wanted))
     rules = (by_dominance, by_minors, _by_subdivision) if deep else (by_common_denominator,)
     for rule in rules if piece.parts else ():
         if best.rung < wanted and sum(len(part.members) ** 2 for part in piece.parts) < 4_000_000:

@@ -106,7 +106,7 @@ def decide(study: Study, effort: float = 1.0) -> bool:
     schedule.run(partial(search, rounds=1 if large else 3), 0.3)
     if large:
         schedule.run(refute_by_totals, 0.5, needs_continuity=True)
-    if not large:
+    else:
         schedule.run(prove_lipschitz, 0.3, needs_continuity=True)
     schedule.run(refute_lipschitz, 0.2)
     schedule.run(refute_moduli, 0.2)

@@ -190,7 +190,8 @@ def _by_subdivision(study: Study, piece: Piece, wanted: int) -> Grade:
 def _grade_piece(study: Study, piece: Piece, wanted: int, deep: bool) -> Grade:
     if len(piece.constant) == 1:
         return _by_slope(study, piece, wanted)
-    costly = sum(part.form.width**2 for part in piece.parts if part.form) > _QUICKLY_WRITTEN
+    widths = [part.form.width for part in piece.parts if part.form]
+    costly = sum(width**2 for width in widths if width <= _WIDEST_WRITTEN) > _QUICKLY_WRITTEN
     best = _by_parts(study, piece, wanted, 1 if costly else _WIDEST_WRITTEN)
     if costly and best.rung < wanted:
         with attempt(0.8):

@@ -9,7 +9,7 @@ from ncpc.codegen.layout import Layout
 from ncpc.codegen.templates import numpy_function
 from ncpc.program.program import Term
 from ncpc.support.arrays import Floats, add_at
-from ncpc.support.threads import MANY, in_blocks, part_of
+from ncpc.support.threads import BLOCK, in_blocks, part_of
 
 
 class NumpyKernels:
@@ -29,7 +29,7 @@ class NumpyKernels:
         nodes[: self.layout.size] = x
         with np.errstate(all="ignore"):
             for term, data, function in self._calls:
-                if term.size < MANY:
+                if term.size < BLOCK:
                     values = function(*[nodes[reads] for reads in term.variables], *data)
                 else:
                     _fill(values := np.empty(term.size), function, term, nodes, data)
@@ -44,7 +44,7 @@ class NumpyKernels:
                 own = slopes[at : at + term.size * len(term.variables)].reshape(
                     len(term.variables), term.size
                 )
-                if term.size < MANY:
+                if term.size < BLOCK:
                     for row, slope in zip(own, function(*[nodes[reads] for reads in term.variables], *data)):
                         row[:] = slope
                 else:

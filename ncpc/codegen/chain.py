@@ -1,14 +1,16 @@
 """The chain rule: from the slopes of terms to the Jacobian of F."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ncpc.codegen.layout import Layout
-from ncpc.linalg.matrix import Matrix, distinct, gathered_pattern
-from ncpc.support.arrays import Bools, Floats, Ints, summed_by
-from ncpc.support.threads import in_blocks
+from ncpc.linalg.gathering import gathered
+from ncpc.linalg.matrix import Matrix, gathered_pattern
+from ncpc.support.arrays import BATCH, Bools, Floats, Ints, own_batch, runs, shares_of, summed_by, taken
+from ncpc.support.loops import Loop, is_native, stretches
 
 # Substituting an intermediate with a inputs into b readers turns a + b entries into a b.
 _MOST_GROWTH = 6
@@ -49,76 +51,70 @@ def bordered_jacobian(layout: Layout, slopes: Floats, substitute_all: bool = Fal
 class _Paths(NamedTuple):
     """The products of the chain rule that make some derivatives. Each is added to one of their `places`.
 
-    The first are `direct` slopes in a variable or a node of the border. The others are the slope `outer` in a
-    substituted node, times that node's derivative `inner`.
+    A product is the slope `outer` in some node, times that node's derivative `inner`. Derivative 0 is 1, that
+    of a variable or a node of the border in itself. Without `outer`, the products are just all the slopes.
     """
 
-    direct: Ints | slice
-    outer: Ints
-    inner: Ints
-    places: Ints
+    outer: Any
+    inner: Any
+    places: Any
     entries: int
 
     def summed(self, slopes: Floats, derivatives: Floats) -> Floats:
-        if isinstance(direct := self.direct, slice):
+        if self.outer is None:
             return summed_by(self.places, slopes, self.entries)
-        products = np.empty(self.places.size)
-        first, rest = products[: direct.size], products[direct.size :]
-        in_blocks(direct.size, lambda at: slopes.take(direct[at], out=first[at], mode="clip"))
-        in_blocks(
-            rest.size, lambda at: np.multiply(slopes[self.outer[at]], derivatives[self.inner[at]], rest[at])
-        )
-        return summed_by(self.places, products, self.entries)
+        if not is_native(self.places.size):
+            products = slopes.take(self.outer)
+            products *= derivatives.take(self.inner)
+            return summed_by(self.places, products, self.entries)
+        totals, shares = np.zeros(self.entries), shares_of(self.entries, self.places)
+        _add_products(shares, totals, self.places, slopes, self.outer, derivatives, self.inner)
+        return totals
+
+
+@Loop
+def _add_products(
+    first: int,
+    last: int,
+    totals: Floats,
+    places: Any,
+    slopes: Floats,
+    outer: Any,
+    derivatives: Floats,
+    inner: Any,
+) -> None:
+    for start in range(0, places.size, BATCH):
+        for k in range(start, own_batch(places, start, first, last)):
+            if first <= places[k] < last:
+                totals[places[k]] += slopes[outer[k]] * derivatives[inner[k]]
 
 
 class _Chain:
     """The index maps from slopes to the entries of the bordered Jacobian, made once for a layout."""
 
     def __init__(self, layout: Layout, most_growth: float) -> None:
-        n, nodes, targets = layout.size, layout.nodes, layout.targets
-        self._sources, self._size = layout.sources, n
-        self._stages: list[tuple[_Paths, slice]] = []
-        # A substituted node has `_lengths` derivatives from `_firsts` on, in the nodes `_columns`.
-        self._firsts, self._lengths = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
-        self._columns, self._is_column = np.zeros(0, np.int32), np.arange(nodes) < n
-        readers = np.bincount(layout.sources, minlength=nodes) if nodes > 2 * n else np.zeros(0)
+        n, nodes = layout.size, layout.nodes
+        self._size, self._stages = n, list[tuple[_Paths, slice]]()
+        known, is_column = _Known(layout), np.arange(nodes) < n
         for stage in _stages(layout):
-            paths, rows, columns = self._paths(np.flatnonzero(stage[targets]), targets)
-            keys, places = distinct(rows * np.int64(nodes) + columns)
-            inputs = np.bincount(keys // nodes, minlength=nodes)
-            self._is_column |= stage & (inputs * readers / np.maximum(inputs + readers, 1) > most_growth)
-            first = self._columns.size
-            self._firsts[stage], self._lengths[stage] = (
-                (first + np.cumsum(inputs) - inputs)[stage],
-                inputs[stage],
-            )
-            self._columns = np.append(self._columns, (keys % nodes).astype(np.int32))
-            self._stages.append((_Paths(*paths, places, keys.size), slice(first, self._columns.size)))
-        number = np.cumsum(self._is_column, dtype=np.int32) - 1  # in the matrix
+            outer, inner, rows, columns = known.paths(stage, np.arange(nodes, dtype=np.int32))
+            starts, columns, places = gathered((nodes, nodes), rows, columns)
+            at, inputs, readers = known.add(stage, starts, columns), np.diff(starts), known.readers
+            is_column |= stage & (inputs * readers / np.maximum(inputs + readers, 1) > most_growth)
+            known.stand_alone(is_column)
+            self._stages.append((_Paths(outer, inner, places, columns.size), at))
+        number = np.cumsum(is_column, dtype=np.int32) - 1  # in the matrix
         number[n : 2 * n] = np.arange(n)
-        links = np.flatnonzero((targets < 2 * n) | self._is_column[targets])
-        paths, rows, columns = self._paths(links, targets)
-        self.pattern, places = gathered_pattern(int(self._is_column.sum()), number[rows], number[columns])
-        self._last, self._derivatives = _Paths(*paths, places, self.pattern.entries), self._columns.size
-        del self._firsts, self._lengths, self._columns
-
-    def _paths(self, links: Ints, targets: Any) -> tuple[tuple[Ints | slice, Ints, Ints], Any, Any]:
-        """The products that these slopes take part in, and the node and the column of each."""
-        sources = self._sources[links]
-        is_direct = self._is_column[sources]
-        if is_direct.all() and links.size == targets.size:
-            return (slice(None), links[:0], links[:0]), targets, sources
-        direct, through = links[is_direct], sources[~is_direct]
-        lengths = self._lengths[through]
-        outer = np.repeat(links[~is_direct], lengths)
-        inner = np.repeat(self._firsts[through] - np.cumsum(lengths) + lengths, lengths) + np.arange(
-            outer.size
-        )
-        rows = np.append(targets[direct], targets[outer])
-        return (direct, outer, inner), rows, np.append(sources[is_direct], self._columns[inner])
+        if nodes == 2 * n:
+            outer, inner, rows, columns = None, None, taken(number, layout.targets), layout.sources
+        else:
+            outer, inner, rows, columns = known.paths(is_column | (np.arange(nodes) < 2 * n), number)
+        self.pattern, places = gathered_pattern(int(is_column.sum()), rows, columns)
+        self._last, self._derivatives = _Paths(outer, inner, places, self.pattern.entries), known.columns.size
 
     def matrix(self, slopes: Floats) -> Matrix:
         derivatives = np.empty(self._derivatives)
+        derivatives[0] = 1
         with np.errstate(all="ignore"):
             for paths, at in self._stages:
                 derivatives[at] = paths.summed(slopes, derivatives)
@@ -127,11 +123,69 @@ class _Chain:
         return Matrix(self.pattern, values)
 
 
+class _Known:
+    """The derivatives so far. A node has `lengths` of them from `firsts` on, in the nodes `columns`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.columns = layout, np.zeros(1, np.int32)
+        self.firsts: Any = np.zeros(layout.nodes, np.int32)
+        self.lengths = self.firsts.copy()
+        self.lengths[: layout.size] = 1
+
+    @cached_property
+    def readers(self) -> Floats:
+        return summed_by(self.layout.sources, None, self.layout.nodes)
+
+    def add(self, nodes: Bools, starts: Any, columns: Any) -> slice:
+        first, self.columns = self.columns.size, np.concatenate([self.columns, columns], dtype=np.int32)
+        self.firsts[nodes], self.lengths[nodes] = first + starts[:-1][nodes], np.diff(starts)[nodes]
+        return slice(first, self.columns.size)
+
+    def stand_alone(self, nodes: Bools) -> None:
+        """These are not substituted, but are columns of the matrix."""
+        self.firsts[nodes], self.lengths[nodes] = 0, 1
+
+    def paths(self, chosen: Bools, number: Any) -> tuple[Any, ...]:
+        """For each product in a derivative of the chosen nodes: `outer`, `inner`, and its row and column."""
+        targets, sources = self.layout.targets, self.layout.sources
+        if not is_native(targets.size):
+            links = np.flatnonzero(chosen.take(targets))
+            owners, inner = runs(self.firsts.take(sources[links]), self.lengths.take(sources[links]))
+            outer = links[owners]
+            columns = np.where(inner == 0, sources[outer], self.columns[inner])
+            return outer, inner, number.take(targets[outer]), number.take(columns)
+        cuts = np.array(stretches(targets.size), np.int32)
+        given = cuts, targets, sources, chosen, self.firsts, self.lengths, self.columns, number
+        ends = np.zeros(cuts.size, np.int64)
+        ends[1:] = np.cumsum(_list_paths(range(cuts.size), *given, ends, *[cuts[:0]] * 4))
+        _list_paths(
+            range(cuts.size), *given, ends, *(found := [np.empty(ends[-1], np.int32) for _ in range(4)])
+        )
+        return tuple(found)
+
+
+@Loop
+def _list_paths(
+    part: int, _: int, cuts: Any, targets: Any, sources: Any, chosen: Bools, firsts: Any, lengths: Any,
+    columns: Any, number: Any, starts: Ints, outer: Any, inner: Any, to_row: Any, to_column: Any,
+) -> int:  # fmt: skip
+    """Where those of one stretch of the slopes end. They are listed too, if there is room."""
+    at = starts[part]
+    for link in range(cuts[part], cuts[part + 1]):
+        source, length = sources[link], lengths[sources[link]] * chosen[targets[link]]
+        for k in range(length if outer.size else 0):
+            outer[at + k], inner[at + k], to_row[at + k] = link, firsts[source] + k, number[targets[link]]
+            to_column[at + k] = number[columns[inner[at + k]] if inner[at + k] else source]
+        at += length
+    return at
+
+
 def _stages(layout: Layout) -> list[Bools]:
     """The intermediates that each level of terms completes."""
     last_level = np.full(layout.nodes, -1)  # a constant has no derivatives
-    for number, level in enumerate(layout.levels if layout.nodes > 2 * layout.size else ()):
-        last_level[layout.targets[level]] = number
+    for term in layout.terms if layout.nodes > 2 * layout.size else ():
+        if term.variables:
+            last_level[term.targets] = term.level
     last_level[: 2 * layout.size] = -1
     return [last_level == number for number in np.unique(last_level[last_level >= 0])]
 

@@ -10,7 +10,8 @@ from ncpc.program.flow import feeding
 from ncpc.program.formula import Formula
 from ncpc.program.operations import OPERATIONS
 from ncpc.program.program import Program, Term
-from ncpc.support.arrays import Floats, add_at
+from ncpc.support.arrays import Floats, add_at, summed_by
+from ncpc.support.rows import over_rows
 from ncpc.support.threads import in_blocks, part_of
 
 _EPSILON = np.finfo(float).eps
@@ -20,12 +21,17 @@ def rounding_errors(layout: Layout, columns: Sequence[Floats], nodes: Floats) ->
     """A first-order bound on the error of each row, from rounding x, the data and every operation."""
     errors = np.zeros(layout.nodes)
     errors[: layout.size] = _EPSILON * np.abs(nodes[: layout.size])
-    # The errors of a long sum have random signs, so they grow like the square root of its length.
-    per_addition = _EPSILON * np.maximum(1, np.sqrt(np.bincount(layout.targets, minlength=layout.nodes)) / 4)
+    per_addition = _per_addition(summed_by(layout.targets, None, layout.nodes))
     with np.errstate(all="ignore"):
         for term in layout.terms:
             add_at(errors, term.targets, _term_errors(term, columns, nodes, errors, per_addition))
     return np.nan_to_num(errors[layout.size : 2 * layout.size], nan=0.0, posinf=0.0)
+
+
+@over_rows(1)
+def _per_addition(length: Any) -> Any:
+    """The errors of a long sum have random signs, so they grow like the square root of its length."""
+    return _EPSILON * np.maximum(1.0, np.sqrt(length) / 4)
 
 
 def _term_errors(

@@ -16,7 +16,8 @@ from ncpc.codegen.templates import body
 from ncpc.program.formula import Formula
 from ncpc.support.cache import code_version, digest
 from ncpc.support.jit.addresses import floats_at, ints_at
-from ncpc.support.jit.compiler import OPTIONS, c_function
+from ncpc.support.jit.compiler import c_function
+from ncpc.support.jit.portable import OPTIONS
 
 # The words of an entry's header: its length, the loop's address, the number of instances,
 # the position of its first slope, and the address of its targets.

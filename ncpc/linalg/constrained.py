@@ -20,14 +20,14 @@ class ConstrainedSolver:
     The `outer` unknowns have dense rows or columns. The rest, the `core`, has a positive diagonal.
     """
 
-    def __init__(self, matrix: Any, core: Any, outer: Bools, dominant: bool) -> None:
+    def __init__(self, matrix: Matrix, core: Matrix, outer: Bools, dominant: bool) -> None:
         self.matrix, self.core, self.outer = matrix, core, outer
         self._multigrid: Any = None
-        self._exact: Matrix | None = None
+        self._border: tuple[Floats, Floats] | None = None
         self._systems = Systems()
-        count, size = np.count_nonzero(outer), core.shape[0]
-        wide = count <= _MOST_OUTER and size >= _LEAST_FOR_MULTIGRID and is_wide(core, _LEAST_BAND)
-        if wide and dominant:
+        count, size = np.count_nonzero(outer), core.size
+        suits = count <= _MOST_OUTER and size >= _LEAST_FOR_MULTIGRID and dominant
+        if suits and core.pattern.kept("wide", lambda: is_wide(core.pattern, _LEAST_BAND)):
             self._coarsen()
             self._through = np.zeros((count, size))  # core^-1 times each outer column, as last known
 
@@ -35,12 +35,12 @@ class ConstrainedSolver:
         from ncpc.linalg.multigrid import Multigrid
 
         self._multigrid = None  # its memory is free for the next
-        self._multigrid = Multigrid(Matrix.of(self.core))
+        self._multigrid = Multigrid(self.core)
 
-    def renew(self, matrix: Any, core: Any) -> None:
+    def renew(self, matrix: Matrix, core: Matrix) -> None:
         """Take another matrix with the same outer unknowns."""
-        self.matrix, self.core, self._exact = matrix, core, None
-        if self._multigrid and not self._multigrid.renew(Matrix.of(core)):
+        self.matrix, self.core, self._border = matrix, core, None
+        if self._multigrid and not self._multigrid.renew(core):
             self._coarsen()
 
     def reach(self) -> float:
@@ -49,11 +49,9 @@ class ConstrainedSolver:
         if self._multigrid:
             self._multigrid.constrain(1e-14 * diagonal)
             return np.abs(self._multigrid.solve(diagonal, 0.0, 1)[0]).max()
-        if self.core.nnz == diagonal.size:
+        if self.core.pattern.entries == diagonal.size:
             return 1.0
-        return np.abs(
-            System(Systems(), Matrix.of(self.core), 1e-14 * diagonal).solve(diagonal, 1e-2, 0.5)
-        ).max()
+        return np.abs(System(Systems(), self.core, 1e-14 * diagonal).solve(diagonal, 1e-2, 0.5)).max()
 
     def solve(
         self, shift: Floats, held: Bools | None, right: Floats, reduction: float, cycles: int
@@ -65,9 +63,7 @@ class ConstrainedSolver:
             if share <= max(0.5, reduction) or (cycles < 10 and np.isfinite(share)):
                 return x
             self._multigrid = None
-        if self._exact is None:
-            self._exact = Matrix.of(self.matrix)
-        return System(self._systems, self._exact, shift, held).solve(right, 1e-10, 1e-3)
+        return System(self._systems, self.matrix, shift, held).solve(right, 1e-10, 1e-3)
 
     def _by_cycles(
         self, shift: Floats, held: Bools | None, right: Floats, *stop: Any
@@ -85,15 +81,21 @@ class ConstrainedSolver:
         )
         if held is not None:
             self._through *= ~held[inner]
-        for through, column in zip(self._through, self.matrix[:, outer].T.toarray()[:, inner]):
-            rest = column - self.core @ through - shift[inner] * through
+        if self._border is None:
+            axes = [np.eye(1, right.size, k)[0] for k in outer.tolist()]
+            self._border = (
+                np.array([*map(self.matrix.transposed_times, axes)]),
+                np.array([*map(self.matrix.times, axes)]),
+            )
+        rows, columns = self._border
+        for through, column in zip(self._through, columns[:, inner]):
+            rest = column - self.core.times(through) - shift[inner] * through
             through += self._multigrid.solve(rest, min(0.3, max(stop[0], 0.01)), 3 * stop[1])[0]
         loose = np.ones(outer.size, bool) if held is None else ~held[outer]
         x, outer, through = np.zeros(right.size), outer[loose], self._through[loose].T
         if outer.size:
-            rows = self.matrix[outer]
-            inward = rows[:, inner]
-            schur = rows[:, outer].toarray() + np.diag(shift[outer]) - inward @ through
+            inward = rows[loose][:, inner]
+            schur = rows[loose][:, outer] + np.diag(shift[outer]) - inward @ through
             x[outer] = dense_lu(schur)(right[outer] - inward @ part)
         x[inner] = part - np.einsum("ij,j", through, x[outer])
         return x, share

@@ -154,7 +154,7 @@ def negative_eigenvalues(matrix: Matrix) -> Callable[[], int] | None:
     """A function that counts those of a symmetric matrix."""
     if matrix.size > _NUMPY_SIZE and not matrix.pattern.is_full:
         return ldl(matrix).negatives
-    roots = np.sqrt(matrix.absolute().row_maxima()) + 1e-300
+    roots = np.sqrt(matrix.row_maxima()) + 1e-300
     dense = matrix.to_dense() / roots / roots[:, None]
     return (lambda: int((np.linalg.eigvalsh(dense) < 0).sum())) if np.isfinite(dense).all() else None
 

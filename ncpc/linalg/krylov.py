@@ -2,11 +2,15 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ncpc.linalg.budget import check_time
 from ncpc.support.arrays import Floats
+from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.rows import inner, over_rows
 
 _PATIENCE = 12  # steps in which the residual must halve
 _CANCELLATION = 1e-3
@@ -14,7 +18,17 @@ _CANCELLATION = 1e-3
 
 def dot(a: Floats, b: Floats) -> float:
     """Not BLAS, whose sum depends on its number of threads."""
-    return np.einsum("i,i", a, b)
+    return inner(a, b) if is_native(a.size) else np.einsum("i,i", a, b)
+
+
+@over_rows(1)
+def stepped(origin: Any, length: float, direction: Any) -> Any:
+    return origin + length * direction
+
+
+@over_rows("sum")
+def _weighted_squares(values: Any, weights: Any) -> Any:
+    return values * values * weights
 
 
 def conjugate_directions(
@@ -30,8 +44,8 @@ def conjugate_directions(
     `precondition` gives a direction and the matrix times it. The result is the solution and the share that is
     left of the residual, whose squares are summed with `weights`.
     """
-    x, rest = np.zeros(right.size), right.copy()
-    first = dot(rest * weights, rest)
+    x, rest = np.zeros(right.size), right
+    first = _weighted_squares(rest, weights)
     if first == 0:
         return x, 0.0
     earlier: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)
@@ -41,16 +55,14 @@ def conjugate_directions(
         direction, image = precondition(rest)
         for old, old_image, old_energy in earlier:
             overlap = dot(old, image) / old_energy
-            direction -= overlap * old
-            image -= overlap * old_image
+            direction, image = stepped(direction, -overlap, old), stepped(image, -overlap, old_image)
         energy = dot(direction, image)
         if not 0 < abs(energy) < np.inf:
             break
         length = dot(direction, rest) / energy
-        x += length * direction
-        rest -= length * image
+        x, rest = stepped(x, length, direction), stepped(rest, -length, image)
         earlier.append((direction, image, energy))
-        shares.append(np.sqrt(dot(rest * weights, rest) / first))
+        shares.append(np.sqrt(_weighted_squares(rest, weights) / first))
         if len(shares) > _PATIENCE + 1 and not shares[-1] < 0.5 * shares[-1 - _PATIENCE]:
             break
     return x, shares[-1]
@@ -58,6 +70,34 @@ def conjugate_directions(
 
 def norm(vector: Floats) -> float:
     return float(np.sqrt(vector @ vector))
+
+
+def _take_out(basis: Floats, vector: Floats) -> Floats:
+    """Takes from the vector its parts along the rows of an orthonormal basis, and gives their lengths."""
+    if not is_native(basis.size):
+        vector -= (overlaps := basis @ vector) @ basis
+        return overlaps
+    cuts = np.array(stretches(vector.size, basis.size), np.int32)
+    _overlaps(range(cuts.size), cuts, basis, vector, parts := np.empty((cuts.size - 1, len(basis))))
+    _subtract(cuts, basis, overlaps := parts.sum(0), vector)
+    return overlaps
+
+
+@partial(Loop, in_any_order=True)
+def _overlaps(part: int, _: int, cuts: Any, basis: Floats, vector: Floats, found: Floats) -> None:
+    for j in range(len(basis)):
+        row, own, total = basis[j, cuts[part] : cuts[part + 1]], vector[cuts[part] : cuts[part + 1]], 0.0
+        for k in range(own.size):
+            total += row[k] * own[k]
+        found[part, j] = total
+
+
+@Loop
+def _subtract(first: int, last: int, basis: Floats, overlaps: Floats, vector: Floats) -> None:
+    for j in range(len(basis)):
+        row, own, overlap = basis[j, first:last], vector[first:last], overlaps[j]
+        for k in range(own.size):
+            own[k] -= overlap * row[k]
 
 
 def gmres(
@@ -82,9 +122,7 @@ def gmres(
         image, known, column = times(directions[steps]), basis[: steps + 1], hessenberg[: steps + 2, steps]
         before = norm(image)
         for _ in range(2):  # Gram-Schmidt needs a second pass only after heavy cancellation
-            overlaps = known @ image
-            image -= overlaps @ known
-            column[:-1] += overlaps
+            column[:-1] += _take_out(known, image)
             column[-1] = norm(image)
             if column[-1] > _CANCELLATION * before:
                 break

@@ -7,17 +7,18 @@ for a factorisation) is made once and kept with it. A step of the solver then on
 from collections.abc import Callable, Hashable
 from copy import copy
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import Any, TypeVar
 from weakref import WeakSet
 
 import numpy as np
 
-from ncpc.support.arrays import Bools, Floats, Ints, summed_by
-from ncpc.support.threads import in_parallel, thread_count
+from ncpc.linalg.entries import over_entries
+from ncpc.linalg.gathering import gathered
+from ncpc.support.arrays import Bools, Floats, Ints, copied, positions, summed_by, taken
+from ncpc.support.loops import Loop, is_native, stretches
 
 T = TypeVar("T")
-_ENTRIES_PER_THREAD = 300_000  # a product with fewer takes about as long as waking a thread
+_LARGE = 50_000  # entries, for which SciPy's sums repay its import
 _MOST_KEPT = 12  # things derived from one pattern
 
 
@@ -27,7 +28,7 @@ class Pattern:
     def __init__(self, indptr: Any, indices: Any) -> None:
         self.indptr, self.indices = np.asarray(indptr, np.int32), np.asarray(indices, np.int32)
         self.size, self.entries = indptr.size - 1, indices.size
-        self.is_full = self.entries == self.size**2
+        self.is_full, self.is_large = self.entries == self.size**2, self.entries > _LARGE
         self._kept: dict[Hashable, Any] = {}
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -48,12 +49,15 @@ class Pattern:
 
     @cached_property
     def rows(self) -> Any:
-        return self.per_entry(np.arange(self.size, dtype=np.int32))
+        if not is_native(self.entries):
+            return self.per_entry(np.arange(self.size, dtype=np.int32))
+        _number_rows(self.stretches(), self.indptr, rows := np.empty(self.entries, np.int32))
+        return rows
 
     @cached_property
     def diagonal(self) -> Ints:
         """The position of each row's diagonal entry."""
-        return np.flatnonzero(self.rows == self.indices)
+        return positions(_are_equal(self, *[np.arange(self.size, dtype=np.int32)] * 2))
 
     @cached_property
     def by_columns(self) -> tuple["Pattern", Ints]:
@@ -77,36 +81,41 @@ class Pattern:
         """The pattern of the chosen rows and columns, and the position here of each of its entries."""
 
         def make() -> tuple[Pattern, Ints]:
-            at = np.flatnonzero(self.per_entry(chosen) & chosen[self.indices])
-            starts = np.searchsorted(at, np.append(self.indptr[:-1][chosen], self.entries))
-            return Pattern(starts, (np.cumsum(chosen) - 1)[self.indices[at]]), at
+            marked = self.among(chosen)
+            at, number = positions(marked), np.cumsum(chosen, dtype=np.int32) - 1
+            starts = np.append(0, np.cumsum(self.count_in_rows(marked)[chosen]))
+            return Pattern(starts, taken(number, taken(self.indices, at))), at
 
         return self.kept(("principal", np.packbits(chosen).tobytes()), make)
+
+    def among(self, chosen: Bools) -> Bools:
+        """The entries whose row and column are both chosen."""
+        return _are_both(self, chosen, chosen)
+
+    def count_in_rows(self, marked: Bools) -> Floats:
+        return _row_sums(self, marked)
+
+    def count_in_columns(self, marked: Bools) -> Floats:
+        return _column_sums(self, marked)
 
     def to_scipy(self, values: Any) -> Any:
         """A SciPy CSR array that shares the pattern and the values."""
         return with_values(self._template, values)
 
+    def transposed(self, values: Any) -> Any:
+        """The same for the transpose."""
+        return with_values(self.kept("transpose", lambda: self._template.T), values)
+
     @cached_property
     def _template(self) -> Any:
+        from scipy.sparse import csr_array
+
         _IN_USE.add(self)
-        return _csr(self.indptr, self.indices, self.size)
+        return csr_array((np.empty(self.entries, bool), self.indices, self.indptr), (self.size, self.size))
 
-    def bands(self, count: int) -> list[tuple[Any, slice]]:
-        """Runs of rows with about equally many entries, each as a SciPy array and the slice of its values."""
-
-        def make() -> list[tuple[Any, slice]]:
-            cuts = np.searchsorted(self.indptr, np.arange(count + 1) * self.entries // count)
-            spans = [(self.indptr[a : b + 1], slice(*self.indptr[[a, b]])) for a, b in pairwise(cuts)]
-            return [(_csr(starts - starts[0], self.indices[at], self.size), at) for starts, at in spans]
-
-        return self.kept(("bands", count), make)
-
-
-def _csr(indptr: Any, indices: Any, columns: int) -> Any:
-    from scipy.sparse import csr_array
-
-    return csr_array((np.empty(indices.size, bool), indices, indptr), (indptr.size - 1, columns))
+    def stretches(self, most: int = 64) -> list[int]:
+        """Cuts between the rows for a native loop, with about equally many entries from one to the next."""
+        return np.searchsorted(self.indptr, np.array(stretches(self.entries, most=most), np.int32)).tolist()
 
 
 def with_values(template: Any, values: Any) -> Any:
@@ -118,20 +127,8 @@ def with_values(template: Any, values: Any) -> Any:
 
 def gathered_pattern(size: int, rows: Any, columns: Any) -> tuple[Pattern, Ints]:
     """The pattern that has these entries, which may repeat, and the position in it of each of them."""
-    keys = np.concatenate([rows * np.int64(size) + columns, np.arange(size) * (size + 1)])
-    unique, places = distinct(keys)
-    pattern = Pattern(np.searchsorted(unique, np.arange(size + 1) * size), unique % size)
-    return pattern, places[: rows.size]
-
-
-def distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """Like np.unique with the inverse. Its merge sort is far quicker here, as keys come in sorted runs."""
-    order = np.argsort(keys, kind="stable")
-    keys, is_new = keys[order], np.ones(keys.size, bool)
-    np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
-    places = np.empty(keys.size, np.int64)
-    places[order] = np.cumsum(is_new) - 1
-    return keys[is_new], places
+    starts, indices, places = gathered((size, size), rows, columns, diagonal=True)
+    return Pattern(starts, indices), places
 
 
 @lru_cache(maxsize=4)
@@ -181,57 +178,108 @@ class Matrix:
         return dense
 
     @cached_property
-    def _bands(self) -> list[Any]:
-        if self.pattern.is_full:
-            return [self.to_dense()]
-        count = min(thread_count(), self.pattern.entries // _ENTRIES_PER_THREAD)
-        if count < 2:
-            return [self.to_scipy()]
-        return [with_values(band, self.values[at]) for band, at in self.pattern.bands(count)]
+    def _array(self) -> Any:
+        return self.to_dense() if self.pattern.is_full else self.to_scipy()
 
     def times(self, vector: Floats) -> Floats:
-        """The product. Each row is summed by one thread, so their number does not change the result."""
-        if len(bands := self._bands) == 1:
-            return bands[0] @ vector
-        return np.concatenate(in_parallel(lambda band: band @ vector, [(band,) for band in bands]))
+        if is_native(self.pattern.entries) and not self.pattern.is_full:
+            return _products(self.pattern, self.values, vector)
+        return self._array @ vector
 
     def transposed_times(self, vector: Floats) -> Floats:
         if self.pattern.is_full:
             return vector @ self.to_dense()
-        return (
-            with_values(self.pattern.kept("transpose", lambda: self.pattern._template.T), self.values)
-            @ vector
-        )
+        if is_native(self.pattern.entries):
+            return _transposed_products(self.pattern, self.values, vector)
+        return self.pattern.transposed(self.values) @ vector
 
     def diagonal(self) -> Floats:
-        return self.values[self.pattern.diagonal]
+        return taken(self.values, self.pattern.diagonal)
 
     def with_values(self, values: Floats) -> "Matrix":
         return Matrix(self.pattern, values)
 
     def absolute(self) -> "Matrix":
-        return self.with_values(np.abs(self.values))
+        return self.with_values(_magnitudes(self.pattern, self.values))
 
     def scaled(self, rows: Floats | None, columns: Floats | None = None) -> "Matrix":
         """diag(rows) A diag(columns)"""
-        values = self.values if rows is None else self.values * self.pattern.per_entry(rows)
-        return self.with_values(values if columns is None else values * columns.take(self.pattern.indices))
+        if rows is None and columns is None:
+            return self.with_values(self.values)
+        factors = (1.0 if side is None else side for side in (rows, columns))
+        return self.with_values(_scaled(self.pattern, self.values, *factors))
 
     def shifted(self, shift: Floats) -> "Matrix":
         """A + diag(shift)"""
-        values = self.values.copy()
+        values = copied(self.values)
         values[self.pattern.diagonal] += shift
         return self.with_values(values)
 
     def principal(self, chosen: Bools) -> "Matrix":
         pattern, at = self.pattern.principal(chosen)
-        return Matrix(pattern, self.values[at])
+        return Matrix(pattern, taken(self.values, at))
 
-    def row_maxima(self) -> Floats:
-        return np.maximum.reduceat(self.values, self.pattern.indptr[:-1])
+    def row_maxima(self, columns: Floats | float = 1.0) -> Floats:
+        """The largest entry in each row of |A| diag(columns)."""
+        return _row_maxima(self.pattern, self.values, columns)
 
-    def column_maxima(self) -> Floats:
-        """The largest entry of each column, and at least 0."""
-        maxima = np.zeros(self.size)
-        np.maximum.at(maxima, self.pattern.indices, self.values)
-        return maxima
+    def column_maxima(self, rows: Floats | float = 1.0) -> Floats:
+        """The largest entry in each column of diag(rows) |A|."""
+        return _column_maxima(self.pattern, self.values, rows)
+
+
+@Loop
+def _number_rows(first: int, last: int, indptr: Any, rows: Any) -> None:
+    for i in range(first, last):
+        for k in range(indptr[i], indptr[i + 1]):
+            rows[k] = i
+
+
+@over_entries("test")
+def _are_equal(row_label: Any, column_label: Any) -> Any:
+    return row_label == column_label
+
+
+@over_entries("test")
+def _are_both(row_mark: Any, column_mark: Any) -> Any:
+    return row_mark & column_mark
+
+
+@over_entries("row sum")
+def _row_sums(value: Any) -> Any:
+    return value
+
+
+@over_entries("column sum")
+def _column_sums(value: Any) -> Any:
+    return value
+
+
+@over_entries("row sum")
+def _products(value: Any, column_factor: Any) -> Any:
+    return value * column_factor
+
+
+@over_entries("column sum")
+def _transposed_products(value: Any, row_factor: Any) -> Any:
+    return value * row_factor
+
+
+@over_entries("each")
+def _magnitudes(value: Any) -> Any:
+    return np.abs(value)
+
+
+@over_entries("each")
+def _scaled(value: Any, row_factor: Any, column_factor: Any) -> Any:
+    return value * row_factor * column_factor
+
+
+@over_entries("row max")
+def _row_maxima(value: Any, column_factor: Any) -> Any:
+    return np.abs(value) * column_factor
+
+
+@over_entries("column max")
+def _column_maxima(value: Any, row_factor: Any) -> Any:
+    return np.abs(value) * row_factor

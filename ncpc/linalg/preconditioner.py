@@ -5,54 +5,100 @@ are first matched with columns (Duff and Koster, SIMAX 22, 2001). Then only the 
 are factorised. In a trade model these are a sector's main inputs and partners.
 """
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from ncpc.linalg.budget import watched
+from ncpc.linalg.entries import over_entries
 from ncpc.linalg.factors import Solve
 from ncpc.linalg.matrix import Matrix
-from ncpc.support.arrays import Ints
+from ncpc.support.arrays import Floats, Ints, positions
+from ncpc.support.loops import Loop, is_native
 
 _WEAK = 1e-2  # of its row's largest: an entry that is left out of the first try at a matching
 _LARGE = 0.25  # of its row's largest: an entry that is factorised
 _MOST_LARGE = 6  # in a row, on average; with more, even the incomplete factors cost too much
 _BOOST = 1.05  # of the diagonal, so that dropping entries does not leave the rest singular
-_COST = 20_000  # operations that take as long as factorising one entry
+_COST = 2000  # operations that take as long as factorising one entry
 _INCOMPLETE = {
     "drop_tol": 1e-2,
     "fill_factor": 4,
-    "permc_spec": "MMD_AT_PLUS_A",
+    "permc_spec": "NATURAL",
     "diag_pivot_thresh": 0.0,
+    "panel_size": 1,
+    "relax": 1,
     "options": {"SymmetricMode": True},
 }
 
 
+@over_entries("test")
+def _is_large(value: Any, column_factor: Any, row_level: Any) -> Any:
+    return np.abs(value) * column_factor > row_level
+
+
 def approximate_inverse(matrix: Matrix, matching: Ints) -> Solve:
     """`matching` has the position of the entry that each row is matched with."""
-    from scipy.sparse import csc_array, linalg
-
-    pattern, sizes = matrix.pattern, matrix.absolute()
-    sizes = sizes.scaled(None, 1 / np.sqrt(sizes.column_maxima() + 1e-300))
-    is_large = sizes.values > pattern.per_entry(_LARGE * sizes.row_maxima())
+    pattern, factors = matrix.pattern, 1 / np.sqrt(matrix.column_maxima() + 1e-300)
+    is_large = _is_large(pattern, matrix.values, factors, _LARGE * matrix.row_maxima(factors))
     is_large[matching] = False
-    at, places = np.flatnonzero(is_large), pattern.indices[matching]
+    at, places = positions(is_large), pattern.indices[matching]
     back, pivots = np.argsort(places), np.where(matrix.values[matching] == 0, 1.0, matrix.values[matching])
     if 0 < at.size <= _MOST_LARGE * matrix.size:
-        ends = np.append(places[pattern.rows[at]], places), np.append(pattern.indices[at], places)
-        large = csc_array((np.append(matrix.values[at], _BOOST * pivots), ends), (matrix.size,) * 2)
-        try:
-            factors = watched(lambda: linalg.spilu(large, **_INCOMPLETE), _COST * at.size)
-            return lambda right: factors.solve(right[back])
-        except RuntimeError:  # a pivot of 0
-            pass
+        rows = np.repeat(places, np.diff(np.searchsorted(at, pattern.indptr)))
+        with suppress(RuntimeError):  # a pivot of 0
+            order, solve = _incomplete_lu(_BOOST * pivots[back], rows, pattern.indices[at], matrix.values[at])
+            into, out_of = back[order], np.argsort(order)
+            return lambda right: solve(right.take(into)).take(out_of)
     return lambda right: (right / pivots)[back]
+
+
+def _incomplete_lu(diagonal: Floats, rows: Any, columns: Any, values: Floats) -> tuple[Ints, Solve]:
+    """An order of the unknowns, and a solver in that order.
+
+    It is the order of Markowitz's counts, taken once. A minimum-degree ordering gives no better factors here,
+    and takes twenty times as long as they do.
+    """
+    from scipy.sparse import csc_array, linalg
+
+    n = diagonal.size
+    order = np.argsort(np.bincount(rows, minlength=n) * np.bincount(columns, minlength=n), kind="stable")
+    number = np.argsort(order).astype(np.int32)
+    ends = np.append(number[rows], number), np.append(number[columns], number)
+    array = csc_array((np.append(values, diagonal), ends), (n, n))
+    factors = watched(lambda: linalg.spilu(array, **_INCOMPLETE), _COST * values.size)
+    return order, _in_one_loop(factors) if is_native(factors.nnz) else factors.solve
+
+
+def _in_one_loop(factors: Any) -> Solve:
+    """SuperLU's own solve is made for dense blocks, and takes three times as long with columns this short."""
+    from scipy.sparse import tril, triu
+
+    into, out_of, weights = np.argsort(factors.perm_r), factors.perm_c, 1 / factors.U.diagonal()
+    lower, upper = tril(factors.L.tocsr(), -1), triu(factors.U.tocsr(), 1)
+    rows, columns = np.append(lower.row, upper.row[::-1]), np.append(lower.col, upper.col[::-1])
+    values = np.append(lower.data, (upper.data * weights[upper.col])[::-1])
+
+    def solve(right: Floats) -> Floats:
+        _substitute([0, values.size], rows, columns, values, x := right.take(into))
+        return (x * weights).take(out_of)
+
+    return solve
+
+
+@Loop
+def _substitute(first: int, last: int, rows: Any, columns: Any, values: Floats, x: Floats) -> None:
+    """Solves with triangles whose diagonal is 1. An entry of column j comes after all those of row j."""
+    for k in range(first, last):
+        x[rows[k]] -= values[k] * x[columns[k]]
 
 
 def largest_product_matching(matrix: Matrix) -> Ints:
     """The position of one entry in each row and each column, so that their product is nearly the largest."""
     from scipy.sparse import csgraph, csr_array
 
-    pattern, sizes = matrix.pattern, matrix.absolute()
-    shares = sizes.values / pattern.per_entry(sizes.row_maxima() + 1e-300)
+    pattern, shares = matrix.pattern, matrix.absolute().scaled(1 / (matrix.row_maxima() + 1e-300)).values
     shares[pattern.diagonal] += 1e-300
     for least in (_WEAK, 1e-300):
         at = np.flatnonzero(shares >= least)

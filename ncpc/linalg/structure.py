@@ -1,70 +1,67 @@
-"""What the pattern and the signs of a CSR matrix say about how to solve with it."""
+"""What the pattern and the signs of a matrix say about how to solve with it."""
 
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.linalg.entries import over_entries
+from ncpc.linalg.matrix import Matrix, Pattern
+from ncpc.support.arrays import Bools, runs, summed_by
 
-_MOST_WEIGHT = 2.6  # of a whole row against its diagonal; the Laplacian has 2
-
-
-def per_entry(matrix: Any, by_row: Any) -> Any:
-    """The value of its row, for each stored entry."""
-    return np.repeat(by_row, np.diff(matrix.indptr))
-
-
-def with_data(matrix: Any, data: Any) -> Any:
-    """Other values on the same pattern, which is shared."""
-    return type(matrix)((data, matrix.indices, matrix.indptr), matrix.shape)
+_MOST_WEIGHT, _EXCEPTIONS, _OUTLIER = (
+    2.6,
+    0.03,
+    10,
+)  # of a whole row against its diagonal; the Laplacian has 2
+_SEEDS = 0.53, 0.27, 0.81  # places in the numbering that are unlikely to be at the edge of a mesh
+_REACH = 3  # bands; by then a ring around a point of a plane mesh is longer than two bands, even at an edge
 
 
-def scaled_rows(matrix: Any, factors: Floats) -> Any:
-    return with_data(matrix, matrix.data * per_entry(matrix, factors))
-
-
-def principal(matrix: Any, chosen: Ints) -> Any:
-    return matrix[chosen][:, chosen]
-
-
-def degrees(matrix: Any) -> Ints:
-    """The entries in each row or in its column, whichever are more."""
-    return np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=matrix.shape[0]))
-
-
-def hubs(matrix: Any) -> Bools:
+def hubs(pattern: Pattern) -> Bools:
     """The rows and columns that are far denser than any mesh would make them."""
-    n = matrix.shape[0]
-    return degrees(matrix) > max(2 * np.sqrt(n), 10 * matrix.nnz / n)
+    degrees = np.maximum(pattern.counts, summed_by(pattern.indices, None, pattern.size))
+    return degrees > max(2 * np.sqrt(pattern.size), 10 * pattern.entries / pattern.size)
 
 
-def is_wide(matrix: Any, band: int) -> bool:
-    """Whether the entries reach further than this from the diagonal, even after reordering.
+def is_wide(pattern: Pattern, band: int) -> bool:
+    """Whether the entries reach further than this from the diagonal, however the unknowns are numbered.
 
-    The band is about the size of the largest separator: 1 on a chain, n^(1/2) in 2-D, n^(2/3) in 3-D.
+    The band is about the size of the largest separator: 1 on a chain, n^(1/2) in 2-D, n^(2/3) in 3-D. It is
+    about half of the largest ring of unknowns at one distance from some other.
     """
-    place = np.empty(matrix.shape[0], np.int32)
-    place[reverse_cuthill_mckee(matrix, symmetric_mode=True)] = np.arange(place.size)
-    return bool(np.abs(per_entry(matrix, place) - place.take(matrix.indices)).max(initial=0) > band)
+    firsts, lasts = pattern.indices[pattern.indptr[:-1]], pattern.indices[pattern.indptr[1:] - 1]
+    for seed in _SEEDS if (lasts - firsts).max() > band else ():
+        ring, seen = np.array([int(seed * pattern.size)]), np.zeros(pattern.size, bool)
+        for _ in range(_REACH * band):
+            seen[ring] = True
+            ring = pattern.indices[runs(pattern.indptr[ring], pattern.counts[ring])[1]]
+            if (ring := np.unique(ring[~seen[ring]])).size > 2 * band:
+                return True
+    return False
 
 
-def is_dominant(matrix: Any) -> bool:
+def is_dominant(matrix: Matrix) -> bool:
     """Whether, as in diffusion, a positive diagonal about outweighs the rest of most rows or columns."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():
         return False
-    magnitudes, ones = with_data(matrix, np.abs(matrix.data)), np.ones(diagonal.size)
-    weights = (side @ ones / diagonal for side in (magnitudes, magnitudes.T))
-    return any((weight > _MOST_WEIGHT).mean() <= 0.03 and weight.max() <= 10 for weight in weights)
+    sizes, ones = matrix.absolute(), np.ones(diagonal.size)
+    weights = (times(ones) / diagonal for times in (sizes.times, sizes.transposed_times))
+    return any((w > _MOST_WEIGHT).mean() <= _EXCEPTIONS and w.max() <= _OUTLIER for w in weights)
 
 
-def may_be_definite(matrix: Any) -> bool:
+@over_entries("test")
+def _spoils_a_minor(value: Any, row_root: Any, column_root: Any) -> Any:
+    return np.abs(value) > 1.000001 * row_root * column_root
+
+
+def may_be_definite(matrix: Matrix) -> bool:
     """Whether it is nearly symmetric with no negative 2 x 2 minor, as for plates and elastic bodies."""
     diagonal = matrix.diagonal()
-    if not (diagonal > 0).all():
+    if (
+        not (diagonal > 0).all()
+        or _spoils_a_minor(matrix.pattern, matrix.values, *[np.sqrt(diagonal)] * 2).any()
+    ):
         return False
-    root = np.sqrt(diagonal)
-    if (np.abs(matrix.data) > 1.000001 * per_entry(matrix, root) * root[matrix.indices]).any():
-        return False
-    return bool((abs(matrix - matrix.T) @ np.ones(root.size) <= diagonal).all())
+    array = matrix.to_scipy()
+    return bool((abs(array - array.T) @ np.ones(diagonal.size) <= diagonal).all())

@@ -7,7 +7,7 @@ change sign, in whatever units its rows are written. Symmetry halves the work of
 import numpy as np
 
 from ncpc.linalg.matrix import Matrix, Pattern
-from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.arrays import Bools, Floats, Ints, copied
 
 _AGREEMENT = 1e-10  # between mirrored entries; the rounding along a path of a million links stays below it
 
@@ -20,7 +20,7 @@ def mirrored(matrix: Matrix) -> Floats:
 def is_symmetric(matrix: Matrix) -> bool:
     """Compares the products of A and its transpose with a random vector, beside that of |A|."""
     probe = matrix.pattern.kept("probe", lambda: np.random.default_rng(0).uniform(0.5, 1.5, matrix.size))
-    links = matrix.with_values(matrix.values.copy())
+    links = matrix.with_values(copied(matrix.values))
     links.values[matrix.pattern.diagonal] = 0
     difference = np.abs(links.times(probe) - links.transposed_times(probe))
     return bool((difference <= _AGREEMENT * links.absolute().times(probe)).all())
@@ -63,7 +63,10 @@ def symmetrising_factors(matrix: Matrix) -> Floats | None:
 
     They obey w_i a_ij = w_j a_ji, so a spanning forest decides them.
     """
-    links, others = matrix.values != 0, mirrored(matrix)
+    links = matrix.values != 0
+    if (matrix.pattern.count_in_rows(links) != matrix.pattern.count_in_columns(links)).any():
+        return None  # without the cost of finding each entry's mirror image
+    others = mirrored(matrix)
     if (links != (others != 0)).any():
         return None
     parents, at = spanning_forest(matrix.pattern, links)

@@ -14,7 +14,7 @@ _AT_HAND, _LOADING, _COMPILING = 1_000, 4_000, 60_000
 
 
 def _marker() -> str:
-    return digest("native solver", code_version("support/jit", *STAGES))
+    return digest("native solver", code_version("support/jit", "support/portable", *STAGES))
 
 
 def note_native_solver() -> None:

@@ -21,13 +21,13 @@ from ncpc.runtime.terms import add_terms
 from ncpc.solver.driver import Outcome, solve_problem
 from ncpc.solver.merit import residual
 from ncpc.solver.options import Options, checked_options
-from ncpc.solver.portable import clip
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import Status
 from ncpc.solver.starts import defined_start
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import NAMES_LISTED, ModelError, did_you_mean, some_of
 from ncpc.support.limits import check_limit, limits_set
+from ncpc.support.portable import clip
 from ncpc.support.threads import blas_threads_for
 
 # The statuses that come with an answer. Only the paper's preset ends as approximate.

@@ -93,8 +93,8 @@ class LinearProblem(Problem):
             function,
             precision,
         )
-        matrix = as_jacobian(*entries)
-        self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.whole
+        matrix, self.work = as_jacobian(*entries), entries.values.size
+        self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.matrix.to_scipy()
 
     def linear_values(self, x: Floats) -> Floats:
         return self._matrix @ x + self.constants

@@ -17,7 +17,7 @@ from ncpc.program.program import Program
 from ncpc.runtime import backends
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import EVALUATIONS
-from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.arrays import Bools, Floats, Ints, positions, taken
 
 if TYPE_CHECKING:
     from fractions import Fraction
@@ -65,6 +65,7 @@ class CompiledProblem(Problem):
         )
         self.program, self.kernels, self.variables = program, kernels, variables
         self.layout, self.size = kernels.layout, kernels.layout.size
+        self.work = self.layout.offsets[-1]
         self.affine, self.backend = program.is_affine, kernels.backend
         self._has_branches = any(_has_branch(term.formula) for term in self.layout.terms)
         self._nodes: Floats | None = None
@@ -148,7 +149,7 @@ class CompiledProblem(Problem):
         """The slopes in fixed variables and of their rows."""
         dead = np.zeros(self.layout.nodes, bool)
         dead[self.fixed] = dead[self.size + self.fixed] = True
-        return np.flatnonzero(dead[self.layout.sources] | dead[self.layout.targets])
+        return positions(taken(dead, self.layout.sources) | taken(dead, self.layout.targets))
 
     @cached_property
     def native_loops(self) -> Any:

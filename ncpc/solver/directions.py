@@ -6,8 +6,9 @@ import numpy as np
 
 from ncpc.solver.matrices import absolute_times, column_sizes, row_sizes, solve_rows
 from ncpc.solver.merit import bounded_phi
-from ncpc.solver.portable import clip, inner, largest, over_rows, portable, select
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import clip, portable, select
+from ncpc.support.rows import inner, largest, over_rows
 
 _FLAT = 1e2  # a row that a move of this many units would not cancel is measured by its value instead
 _SPREADINGS = 6  # how far units are passed on through rows that have no size of their own

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ncpc.solver.matrices import absolute_times, column_sizes, solve_rows, times
-from ncpc.solver.points import EPSILON, evaluate, row_violation
+from ncpc.solver.points import EPSILON, evaluate, violations
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import Run
 from ncpc.solver.tolerances import DROWNED, ROUNDINGS, UNSEEN, row_share, row_terms
@@ -102,7 +102,7 @@ class _Ray:
         problem = self.problem
         point = np.clip(self.x - self.direction + place * self.direction, problem.floor, problem.ceiling)
         f = evaluate(problem, self.run, point)
-        return row_violation(self.x, f, problem.lower, problem.upper) / self.allowed
+        return violations(self.x, f, problem.lower, problem.upper) / self.allowed
 
     def _stretch(self, rows: Any, level: float, depth: float, bisections: int) -> float:
         """How much further than `depth`, in -log(place), one of these rows passes the level; or infinity."""

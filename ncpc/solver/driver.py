@@ -12,14 +12,19 @@ from ncpc.solver.attempts import BlocksFailed, Infeasible, Solution, UndefinedSt
 from ncpc.solver.judge import Judgement, judge, judge_nearby
 from ncpc.solver.methods.paper import PAPER_ITERATIONS, RULE_MET, PaperSettings, algorithm_4_1
 from ncpc.solver.options import Options
-from ncpc.solver.points import evaluate, row_violation
+from ncpc.solver.points import evaluate, violations
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import BEST_RESIDUAL, Run, Status, Step, Stop
 from ncpc.solver.search import search
 from ncpc.solver.starts import defined_start
+from ncpc.support import jit
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError
+from ncpc.support.loops import native_loops
 from ncpc.support.progress import working
+
+# Numbers in a Jacobian, from which one solve in NumPy takes some seconds and so repays loading Numba.
+_LARGE_WORK = 2_500_000
 
 
 class Outcome(NamedTuple):
@@ -43,7 +48,7 @@ def solve_problem(problem: Problem, start: Floats, options: Options) -> Outcome:
     problem = problem.as_solved()
     run = Run(problem, options, start)
     shown = nullcontext() if options.verbose else working(run.status_line)
-    with np.errstate(all="ignore"), timed_by(run), shown:
+    with np.errstate(all="ignore"), timed_by(run), native_loops(_wants_loops(problem, options)), shown:
         try:
             ending = (_paper if options.preset else _search)(problem, run, start)
         except (Stop, KeyboardInterrupt) as stop:
@@ -56,6 +61,12 @@ def solve_problem(problem: Problem, start: Floats, options: Options) -> Outcome:
     iterations, evaluations, jacobians = run.tally[:BEST_RESIDUAL].tolist()
     seconds = time.perf_counter() - run.began
     return Outcome(*ending, int(iterations), int(evaluations), int(jacobians), seconds, run.steps)
+
+
+def _wants_loops(problem: Problem, options: Options) -> bool:
+    """Whether passes over long vectors and large matrices run as machine code."""
+    is_large = options.backend != "numpy" and problem.work >= _LARGE_WORK
+    return problem.backend == "native" or (is_large and jit.is_available())
 
 
 def _search(problem: Problem, run: Run, start: Floats) -> Ending:
@@ -118,7 +129,7 @@ def _best(problem: Problem, run: Run, start: Floats) -> Floats:
 def _unjudged(problem: Problem, run: Run, x: Floats) -> Judgement:
     """The rows past the tolerance, for a message. It spends nothing that counts."""
     f = np.where(problem.lower < problem.upper, problem.values(x), 0.0)
-    failing = ~(row_violation(x, f, problem.lower, problem.upper) <= run.options.tol)
+    failing = ~(violations(x, f, problem.lower, problem.upper) <= run.options.tol)
     return Judgement(x, f, failing, np.zeros(x.size, bool))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ncpc.solver.directions import active_set_rows, gauge_at, guess_sides, onto_sides
 from ncpc.solver.drift import drifting_rows
 from ncpc.solver.matrices import absolute_times, column_sizes, solve_rows, times
-from ncpc.solver.points import evaluate, linearise, row_violation
+from ncpc.solver.points import evaluate, linearise, violations
 from ncpc.solver.problem import Problem
 from ncpc.solver.run import Run
 from ncpc.solver.tolerances import EXACT, move_share, row_share, row_terms
@@ -114,7 +114,7 @@ class _Point:
 
 def judge(problem: Problem, run: Run, x: Floats, f: Floats, converged: bool = False) -> Judgement:
     """With `converged`, Newton's last steps have already shown that its next correction would be small."""
-    tol, off = run.options.tol, row_violation(x, f, problem.lower, problem.upper)
+    tol, off = run.options.tol, violations(x, f, problem.lower, problem.upper)
     off[(x < problem.floor) | (x > problem.ceiling)] = np.inf
     if not np.isfinite(off).all():
         return Judgement(x, f, ~(off <= tol), np.zeros(x.size, bool))

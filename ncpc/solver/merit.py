@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncpc.solver.portable import anywhere, clip, inlined, over_rows, select
 from ncpc.support.errors import ModelError
+from ncpc.support.portable import anywhere, clip, inlined, select
+from ncpc.support.rows import over_rows
 
 
 @inlined

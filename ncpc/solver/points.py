@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ncpc.solver.matrices import drop_infinite
-from ncpc.solver.portable import clip, inlined, over_rows, portable, select
 from ncpc.solver.problem import differentiate, evaluate_into
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import clip, inlined, portable, select
+from ncpc.support.rows import over_rows
 
 EPSILON = float(np.finfo(float).eps)
 _NUDGE = 1e-8
@@ -41,6 +42,11 @@ def row_violation(x: Any, f: Any, lower: Any, upper: Any) -> Any:
     """The part of F that the place of x does not allow. Only a variable exactly on a bound is at it."""
     allowed = clip(f, select(x == upper, -np.inf, 0.0), select(x == lower, np.inf, 0.0))
     return select((lower <= x) & (x <= upper) & (np.abs(x) < np.inf), np.abs(f - allowed), np.inf)
+
+
+@over_rows(1)
+def violations(x: Any, f: Any, lower: Any, upper: Any) -> Any:
+    return row_violation(x, f, lower, upper)
 
 
 @over_rows("max")

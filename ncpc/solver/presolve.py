@@ -8,16 +8,19 @@
 Each reduction keeps the set of solutions. The first three use only rows and entries that are affine.
 """
 
+import weakref
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ncpc.linalg.entries import over_entries
 from ncpc.linalg.matrix import Matrix, gathered_pattern
 from ncpc.solver.points import EPSILON
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.sparse import SparseJacobian, with_entries
-from ncpc.support.arrays import Bools, Floats, Ints, summed_by
+from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.portable import select
 
 _MOST_ROUNDS = 12
 _CERTAIN = 64 * EPSILON  # of a row's terms: a smaller value may have either sign
@@ -44,10 +47,15 @@ class Reduced(Problem):
         super().__init__(found.lower[self.left], found.upper[self.left])
         self.floor = np.maximum(self.lower, posed.floor[self.left])
         self.ceiling = np.minimum(self.upper, posed.ceiling[self.left])
-        self.posed, self.affine, self.differenced = posed, posed.affine, posed.differenced
+        # `posed` keeps this, and a circle would hold their arrays until Python's next full collection.
+        self._posed, self.affine, self.differenced = weakref.ref(posed), posed.affine, posed.differenced
         self.point, self.signs, self.pairs = np.clip(0.0, found.lower, found.upper), found.signs, found.pairs
         self.defined, self.pivots = defined, pivots
         self._last = np.zeros(0), np.zeros(0)
+
+    @property
+    def posed(self) -> Problem:
+        return cast(Problem, self._posed())
 
     def _completed(self, x: Floats) -> Floats:
         if self.defined and np.array_equal(x, self._last[0]):
@@ -105,6 +113,16 @@ def _moved_to_end(matrix: Matrix, last: Bools) -> Matrix:
     return Matrix(moved, values)
 
 
+@over_entries("row sum")
+def _least_terms(slope: Any, column_low: Any, column_high: Any) -> Any:
+    return slope * select(slope > 0, column_low, select(slope < 0, column_high, 0.0))
+
+
+@over_entries("test")
+def _links(slope: Any, row_left: Any, column_left: Any) -> Any:
+    return (slope != 0) & row_left & column_left
+
+
 class _Reductions:
     """Narrows the bounds round by round. A variable is gone once they meet."""
 
@@ -113,36 +131,20 @@ class _Reductions:
         self.pairs: list[_Pairs] = []
         if slopes is None:
             return
-        n, matrix = x.size, slopes.matrix
-        at = np.flatnonzero(matrix.values != 0)
-        self.rows, self.columns, self.values = (
-            matrix.pattern.rows[at],
-            matrix.pattern.indices[at],
-            matrix.values[at],
-        )
-        self.border, self.plain = (
-            slopes.border,
-            (problem.floor == self.lower) & (problem.ceiling == self.upper),
-        )
-        is_affine = self.plain & ~self._per_row(np.isnan(self.values) | (self.columns >= n)).astype(bool)
-        own = (self.rows < n) & np.append(is_affine, np.zeros(self.border, bool))[self.rows]
-        self.affine = is_affine, self.rows[own], self.columns[own], self.values[own]
+        self.matrix, self.pattern, self.padded = slopes.matrix, slopes.matrix.pattern, slopes.padded
+        self.plain = (problem.floor == self.lower) & (problem.ceiling == self.upper)
+        # A slope that varies is NaN, and so spoils this sum, as does any in the border.
+        self.is_affine = self.plain & (self._least(np.zeros(x.size), np.zeros(x.size), np.nan) == 0)
         self.base = np.clip(0.0, problem.floor, problem.ceiling)
-        self.problem, self.constants = problem, problem.values(self.base)
+        self.problem, self.constants, self._left = problem, problem.values(self.base), np.zeros(0, bool)
         for _ in range(_MOST_ROUNDS):
             if not self._force() | self._bound():
                 break
 
-    def _per_row(self, weights: Any) -> Floats:
-        n = self.lower.size
-        return summed_by(self.rows, weights, n + self.border)[:n]
-
-    def _extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """The least and the greatest value of each affine row on a box."""
-        _, rows, columns, values = self.affine
-        ends = values * (lower - self.base).take(columns), values * (upper - self.base).take(columns)
-        least, most = (summed_by(rows, extreme(*ends), lower.size) for extreme in (np.minimum, np.maximum))
-        return self.constants + least, self.constants + most
+    def _least(self, low: Floats, high: Floats, border: float = 0.0) -> Any:
+        """The least value of each row's linear part on a box, or the greatest if the ends are swapped."""
+        ends = self.padded(low, border), self.padded(high, border)
+        return _least_terms(self.pattern, self.matrix.values, *ends)[: low.size]
 
     @cached_property
     def _noise(self) -> Floats | float:
@@ -151,24 +153,24 @@ class _Reductions:
 
     def _doubt(self) -> Floats:
         """How far the extremes on the present box may be off."""
-        _, rows, columns, values = self.affine
-        reach = sum(
+        reach: Any = sum(
             np.abs(np.nan_to_num(end - self.base, posinf=0, neginf=0)) for end in (self.lower, self.upper)
         )
-        return self._noise + _CERTAIN * summed_by(
-            rows, np.abs(values) * np.take(reach, columns), self.base.size
-        )
+        return self._noise - _CERTAIN * self._least(-reach, reach)
 
-    def _readers(self) -> tuple[Bools, Ints]:
+    def _readers(self) -> tuple[Bools, Floats]:
         """Which entries still link two variables that are left, and how many rows read each variable."""
-        left = np.append(self.lower < self.upper, np.ones(self.border, bool))
-        live = left[self.rows] & left[self.columns]
-        return live, np.bincount(self.columns[live], minlength=left.size)[: self.lower.size]
+        left = self.padded(self.lower < self.upper, True)
+        if not np.array_equal(left, self._left):
+            live = _links(self.pattern, self.matrix.values, left, left)
+            self._left, self._live = left, (live, self.pattern.count_in_columns(live)[: self.lower.size])
+        return self._live
 
     def _force(self) -> bool:
-        lower, upper = self.lower, self.upper
-        (least, most), is_unread = self._extremes(lower, upper), self._readers()[1] == 0
-        is_open = self.affine[0] & (lower < upper) & ((least > 0) | (most < 0) | is_unread)
+        lower, upper, is_unread = self.lower, self.upper, self._readers()[1] == 0
+        low, high = lower - self.base, upper - self.base
+        least, most = self.constants + self._least(low, high), self.constants + self._least(high, low)
+        is_open = self.is_affine & (lower < upper) & ((least > 0) | (most < 0) | is_unread)
         if not is_open.any():
             return False
         doubt = self._doubt()
@@ -184,26 +186,29 @@ class _Reductions:
     def _bound(self) -> bool:
         lower, upper = self.lower, self.upper
         live, readers = self._readers()
-        single = (
-            self.affine[0] & (self._per_row(live) == 1) & (readers == 1) & (np.isinf(lower) | np.isinf(upper))
-        )
-        if not single.any():
+        single = self.is_affine & (readers == 1) & (np.isinf(lower) | np.isinf(upper))
+        if (
+            not single.any()
+            or not (single := single & (self.pattern.count_in_rows(live)[: lower.size] == 1)).any()
+        ):
             return False
-        single = np.append(single, np.zeros(self.border, bool))
-        in_row, in_column = (
-            np.flatnonzero(live & single[self.rows]),
-            np.flatnonzero(live & single[self.columns]),
+        single, rows, columns, values = (
+            self.padded(single),
+            self.pattern.rows,
+            self.pattern.indices,
+            self.matrix.values,
         )
-        in_column = in_column[np.argsort(self.columns[in_column])]
-        i, j, a, b = self.rows[in_row], self.columns[in_row], self.values[in_row], self.values[in_column]
+        in_row, in_column = np.flatnonzero(live & single[rows]), np.flatnonzero(live & single[columns])
+        in_column = in_column[np.argsort(columns[in_column])]
+        i, j, a, b = rows[in_row], columns[in_row], values[in_row], values[in_column]
         # The row is a x_j + rest, where the rest has only variables that are gone.
-        gone = lower == upper
-        rest = self._extremes(*[np.where(gone, lower, self.base)] * 2)[0][i]
+        gone = np.where(lower == upper, lower - self.base, 0.0)
+        rest = (self.constants + self._least(gone, gone))[i]
         bound = self.base[j] - rest / a
         direction = np.sign(a) * (np.isfinite(lower[i]) * 1.0 - np.isfinite(upper[i]))  # 1: x_j >= bound
         # Row j must push x_j against the bound. If it is an equation, it may be turned round for that.
         turn = (a * b * self.signs[j] > 0) & (direction != 0)
-        usable = (self.rows[in_column] == j) & ~single[j] & self.plain[j] & np.isfinite(b * bound)
+        usable = (rows[in_column] == j) & ~single[j] & self.plain[j] & np.isfinite(b * bound)
         usable &= ~turn | (np.isinf(lower[j]) & np.isinf(upper[j]))
         usable &= ((direction < 0) | (bound <= upper[j])) & ((direction > 0) | (bound >= lower[j]))
         chosen = np.flatnonzero(usable)[np.unique(j[usable], return_index=True)[1]]
@@ -225,16 +230,16 @@ class _Reductions:
 
         Only those in or under a nonlinear expression are worth it: linear algebra deals with the others.
         """
-        n, (live, _) = self.lower.size, self._readers()
-        on_diagonal, varies = self.rows == self.columns, np.isnan(self.values)
-        pivots = self._per_row(np.where(on_diagonal, self.values, 0))
-        curved = (self._per_row(varies) + np.bincount(self.columns, varies, n + self.border)[:n]) > 0
-        is_free = np.isinf(self.lower) & np.isinf(self.upper) & self.plain
-        waiting = np.append(is_free & curved & (np.abs(pivots) > 0), np.ones(self.border, bool))
-        rows, columns = self.rows[live & ~on_diagonal], self.columns[live & ~on_diagonal]
+        n, pattern, pivots = self.lower.size, self.pattern, self.matrix.diagonal()[: self.lower.size]
+        may_be = np.isinf(self.lower) & np.isinf(self.upper) & self.plain & (np.abs(pivots) > 0)
+        if not may_be.any():
+            return [], np.ones(n)
+        varies, others = np.isnan(self.matrix.values), self._readers()[0].astype(float)
+        curved = (pattern.count_in_rows(varies) + pattern.count_in_columns(varies))[:n] > 0
+        others[pattern.diagonal], waiting = 0, self.padded(may_be & curved, True)
         levels: list[Ints] = []
         while len(levels) < _MOST_LEVELS:
-            ready = waiting & (np.bincount(rows, waiting[columns], waiting.size) == 0)
+            ready = waiting & (Matrix(pattern, others).times(1.0 * waiting) == 0)
             if not ready.any():
                 break
             waiting &= ~ready

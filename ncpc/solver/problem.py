@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 # Up to this size a Jacobian is a dense array.
 DENSE_SIZE = 200
+_MESH_ENTRIES = 5  # in a row: the guess for a Jacobian that has not been seen
 
 
 class Problem:
@@ -35,6 +36,7 @@ class Problem:
         # 0 even where the variable stands at a limit.
         self.floor, self.ceiling = lower, upper
         self.fixed = np.flatnonzero(lower == upper)
+        self.work = _MESH_ENTRIES * lower.size  # about how many numbers make up a Jacobian
         self._kept: dict[str, Any] = {}
 
     def kept(self, name: str, make: Callable[[], T]) -> T:

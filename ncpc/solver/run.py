@@ -11,8 +11,8 @@ import numpy as np
 
 from ncpc.solver.merit import merit, residual
 from ncpc.solver.options import Options
-from ncpc.solver.portable import copy_into, inlined
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import copy_into, inlined
 
 
 class Status(StrEnum):
@@ -63,11 +63,16 @@ class Run:
         self.tally[NEXT_POLL] = 0 if watched else min(self._limit, _FIRST_POLL)
         self.steps: list[Step] = []
         self.tried: list[str] = []
-        self.whole = self  # the run of the problem that the user posed
+        self._whole: Run | None = None
         self._polled_at, self._stride, self._spent, self._announced = self.began, 1, 0.0, False
         self._systems: dict[int, Any] = {}
         self._signs: dict[int, Floats] = {}
         self._inner: Run | None = None
+
+    @property
+    def whole(self) -> "Run":
+        """The run of the problem that the user posed."""
+        return self._whole or self
 
     @contextmanager
     def part(self, problem: Any, start: Floats, is_block: bool) -> Iterator["Run"]:
@@ -78,7 +83,7 @@ class Run:
         run = self._inner = Run(problem, self.options, start)
         run.began, run.tally[:BEST_RESIDUAL] = self.began, self.tally[:BEST_RESIDUAL]
         if not is_block:
-            run.whole, run.steps, run.tried = self, self.steps, self.tried
+            run._whole, run.steps, run.tried = self, self.steps, self.tried
         try:
             yield run
         finally:

@@ -10,7 +10,7 @@ import numpy as np
 from ncpc.solver.attempts import Method, Solution, UndefinedStart, confirmed, newton_from
 from ncpc.solver.directions import gauge_at
 from ncpc.solver.matrices import absolute_times
-from ncpc.solver.points import evaluate, linearise, row_violation, violation
+from ncpc.solver.points import evaluate, linearise, violation, violations
 from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import BEST_RESIDUAL, ITERATIONS, Run, visit
 from ncpc.solver.starts import scattered
@@ -89,7 +89,7 @@ def _start_quality(problem: Problem, run: Run, start: Floats) -> tuple[bool, boo
     if calibrated or not (start - np.clip(0.0, problem.lower, problem.upper)).any():
         return False, bool(calibrated)
     terms = absolute_times(linearise(problem, run, start), np.abs(start))
-    off = row_violation(start, f, problem.lower, problem.upper)
+    off = violations(start, f, problem.lower, problem.upper)
     shares = off * (off > run.options.tol) / (terms + off + 1e-300)
     binding = (off > 0) | ((terms > 0) & (problem.lower < start) & (start < problem.upper))
     return bool(shares @ shares <= _WARM**2 * np.count_nonzero(binding)), False

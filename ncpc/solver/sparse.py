@@ -31,11 +31,6 @@ class SparseJacobian:
         self._scaled: tuple[Floats, Floats, Matrix] | None = None
 
     @cached_property
-    def whole(self) -> Any:
-        """`matrix` as a SciPy array."""
-        return self.matrix.to_scipy()
-
-    @cached_property
     def _sizes(self) -> Matrix:
         """|matrix|, without the border's diagonal."""
         sizes = self.matrix.absolute()
@@ -49,7 +44,7 @@ class SparseJacobian:
     def _through_border(self, step: Any, vector: Floats) -> tuple[Floats, Floats]:
         """Applies `step` until the border's values settle. Gives the result, and `vector` with them."""
         extended = self.padded(vector)
-        for _ in range(self.matrix.pattern.kept(("depth", self.size), self._depth)):
+        for _ in range(self.border and self.matrix.pattern.kept(("depth", self.size), self._depth)):
             extended[self.size :] = step(extended)[self.size :]
         return step(extended)[: self.size], extended
 
@@ -72,14 +67,11 @@ class SparseJacobian:
     def absolute_times(self, vector: Floats) -> Floats:
         return self._through_border(self._sizes.times, vector)[0]
 
-    def _largest_in_rows(self, units: Floats) -> Floats:
-        return self._sizes.scaled(None, units).row_maxima()
-
     def row_sizes(self, units: Floats) -> Floats:
-        return self._through_border(self._largest_in_rows, units)[0]
+        return self._through_border(self._sizes.row_maxima, units)[0]
 
     def column_sizes(self, weights: Floats) -> Floats:
-        return self._through_border(lambda w: self._sizes.scaled(w).column_maxima(), weights)[0]
+        return self._through_border(self._sizes.column_maxima, weights)[0]
 
     def drop_infinite(self) -> bool:
         if np.isfinite(self.matrix.values.sum()):

@@ -9,8 +9,9 @@ import numpy as np
 
 from ncpc.solver.matrices import absolute_times, column_sizes
 from ncpc.solver.points import EPSILON, evaluate, row_violation
-from ncpc.solver.portable import clip, inlined, over_rows, portable, select
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import clip, inlined, portable, select
+from ncpc.support.rows import over_rows
 
 EXACT = 1e-12  # of a row's terms: so small a violation is as if the data had been rounded a little otherwise
 ROUNDINGS = 4  # a row's rounding error where no bound is known, in units of the precision times its terms

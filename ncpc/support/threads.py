@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-_BLOCK, _BLOCKS_A_THREAD = 32_768, 3  # elements; and the least work that repays waking a thread
-MANY = 2 * _BLOCK  # elements from which blocks are quicker than whole arrays
-_MOST_THREADS = 8  # the kernels are bound by memory
+# Elements in a block. Larger ones leave the cache; with smaller ones, threads queue for the interpreter lock.
+BLOCK = 100_000
+MOST_THREADS = 8  # the kernels are bound by memory
 _blas_held = threading.Lock()
 
 
@@ -22,45 +22,50 @@ def thread_count() -> int:
     if chosen.isdecimal():
         return max(1, int(chosen))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return min(cores or 1, MOST_THREADS)
 
 
 @cache
 def _pool(process: int) -> Any:  # a forked child needs threads of its own
     from concurrent.futures import ThreadPoolExecutor
 
-    return ThreadPoolExecutor(_MOST_THREADS)
+    return ThreadPoolExecutor(MOST_THREADS)
+
+
+def pool() -> Any:
+    return _pool(os.getpid())
 
 
 def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> list[Any]:
-    """The results of function(*arguments) for each of `calls`, the first of which runs on this thread."""
-    others = [_pool(os.getpid()).submit(function, *arguments) for arguments in calls[1:]]
+    """The results of function(*arguments) for each of `calls`. Each thread takes the next that is waiting."""
+    if len(calls) == 1:
+        return [function(*calls[0])]
+    results, waiting = [None] * len(calls), enumerate(calls)
+
+    def work() -> None:
+        for k, arguments in waiting:
+            results[k] = function(*arguments)
+
+    others = [pool().submit(work) for _ in range(min(thread_count(), len(calls)) - 1)]
     try:
-        first = function(*calls[0])
+        work()
     finally:
-        rest = [other.result() for other in others]  # none may outlive the arrays that it writes
-    return [first, *rest]
+        list(waiting)  # after an error, no more are begun
+        for other in others:  # none may outlive the arrays that it writes
+            if not other.cancel():
+                other.result()
+    return results
 
 
 def in_blocks(size: int, work: Callable[[slice], Any]) -> None:
-    """Calls `work` on slices that cover range(size), each small enough for the cache, on all threads.
+    """Calls `work` on slices that cover range(size), on all threads, with NumPy's warnings off."""
 
-    NumPy's warnings are off on the other threads, and the caller turns them off on its own.
-    """
-    if size <= _BLOCK:
-        work(slice(None))
-        return
-    blocks = [slice(first, first + _BLOCK) for first in range(0, size, _BLOCK)]
-
-    def run(share: list[slice]) -> None:
+    def run(first: int, last: int) -> None:
         with np.errstate(all="ignore"):
-            for block in share:
-                work(block)
+            work(slice(first, last))
 
-    count = max(1, min(thread_count(), len(blocks) // _BLOCKS_A_THREAD))
-    in_parallel(
-        run, [(blocks[len(blocks) * k // count : len(blocks) * (k + 1) // count],) for k in range(count)]
-    )
+    count = size // BLOCK + 1
+    in_parallel(run, [(size * k // count, size * (k + 1) // count) for k in range(count)])
 
 
 def part_of(array: Any, block: slice) -> Any:

@@ -19,7 +19,7 @@ def estimate(values, x, differences=None):
     differences = differences or Differences(values, np.zeros(x.size), np.full(x.size, np.inf))
     with np.errstate(all="ignore"):
         jacobian = differences.jacobian(x, values(x))
-    return getattr(jacobian, "whole", jacobian)
+    return jacobian if isinstance(jacobian, np.ndarray) else jacobian.matrix.to_scipy()
 
 
 @pytest.mark.parametrize("seed", range(40))

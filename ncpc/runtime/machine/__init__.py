@@ -2,7 +2,8 @@
 
 # The parts of the package whose code ends up in it.
 STAGES = (
-    *(f"runtime/machine/{name}" for name in ("dense", "loops", "portable", "problem")),
+    *(f"runtime/machine/{name}" for name in ("dense", "loops", "problem")),
     *(f"codegen/{name}" for name in ("loops", "native")),
     "solver",
+    "support/rows",
 )

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from ncpc.runtime.machine.portable import BORROWING, implements
 from ncpc.solver import matrices
 from ncpc.support.arrays import Floats
-from ncpc.support.jit.compiler import OPTIONS
+from ncpc.support.jit.portable import BORROWING, OPTIONS, implements
 from ncpc.support.jit.vectors import add_multiple
 
 # Fused multiply-adds and reordered sums; infinities and NaN keep their meaning.

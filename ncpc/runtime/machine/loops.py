@@ -9,6 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ncpc.runtime.machine import STAGES
+from ncpc.runtime.machine.problem import NativeProblem, NativeRun, borrowed
 from ncpc.solver.attempts import first_variant
 from ncpc.solver.driver import Outcome
 from ncpc.solver.methods.newton import Variant, newton
@@ -19,9 +20,6 @@ from ncpc.solver.run import BEST_RESIDUAL, FIGURES, NEXT_POLL, Run, Status
 from ncpc.solver.tolerances import PLAIN
 from ncpc.support.arrays import Floats, Ints
 from ncpc.support.jit.compiler import native
-
-# isort: split
-from ncpc.runtime.machine.problem import NativeProblem, NativeRun, borrowed
 
 
 @register_jitable

@@ -8,12 +8,11 @@ from numba.extending import register_jitable
 
 from ncpc.codegen.native import run_table
 from ncpc.runtime.machine import dense  # noqa: F401  (it registers the native algebra)
-from ncpc.runtime.machine.portable import BORROWING, implements
 from ncpc.solver import problem as interpreted
 from ncpc.solver.run import EVALUATIONS, JACOBIANS, poll
 from ncpc.support.arrays import Floats, Ints
 from ncpc.support.jit.addresses import call_python, pointer_into
-from ncpc.support.jit.compiler import OPTIONS
+from ncpc.support.jit.portable import BORROWING, OPTIONS, implements
 from ncpc.support.jit.vectors import add_multiple
 
 

@@ -13,8 +13,9 @@ from ncpc.solver.directions import (
     squared_norm,
 )
 from ncpc.solver.points import evaluate
-from ncpc.solver.portable import clip, inner, over_rows, portable, projected, select
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import clip, portable, select
+from ncpc.support.rows import inner, over_rows, projected
 
 _DECREASE = 1e-4  # Armijo's constant
 _MOST_TRIALS, _HALVINGS = 12, 6  # after these halvings a step is cut to a fifth each time

@@ -14,10 +14,11 @@ from ncpc.solver.directions import (
 )
 from ncpc.solver.methods.line_search import active_set_step, searched_step
 from ncpc.solver.points import evaluate, linearise, violation
-from ncpc.solver.portable import inner, largest, over_rows, portable, select
 from ncpc.solver.run import ITERATIONS, visit
 from ncpc.solver.tolerances import DOUBTFUL, PLAIN, UNSOLVED, quick_test
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import portable, select
+from ncpc.support.rows import inner, largest, over_rows
 
 
 class Variant(NamedTuple):

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncpc.solver.merit import phi_parts
-from ncpc.solver.portable import copy_into, inner, over_rows, portable, step_into
 from ncpc.solver.problem import evaluate_into
 from ncpc.solver.run import ITERATIONS, visit
 from ncpc.support.arrays import Floats
+from ncpc.support.portable import copy_into, portable, step_into
+from ncpc.support.rows import inner, over_rows
 
 PAPER_ITERATIONS = 500_000  # the paper's own limit
 RULE_MET, SHORT_STEP, NOT_FINITE = range(3)

@@ -5,9 +5,11 @@ gamma times the diagonal, a step moves it by about gamma^(-1/2) cells. So gamma 
 eigenvalue and rises to 1, and the number of steps grows only with the logarithm of the size.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ncpc.linalg.krylov import dot
+from ncpc.linalg.krylov import dot, stepped
 from ncpc.solver.attempts import Solution, confirmed
 from ncpc.solver.judge import NEGLIGIBLE
 from ncpc.solver.methods.penalty_path import GiveUp, Path
@@ -17,10 +19,13 @@ from ncpc.solver.run import Run
 from ncpc.solver.sparse import SparseJacobian
 from ncpc.solver.tolerances import ROUNDINGS, row_share
 from ncpc.support.arrays import Bools, Floats
+from ncpc.support.portable import clip, select
+from ncpc.support.rows import over_rows
 
 _FIRST = 20.0  # the first penalty, in smallest eigenvalues
 _GROWTH, _CAREFUL_GROWTH = 2.5, 1.5  # beyond (1 - 1/e)^-2 = 2.5 a boundary falls ever further behind
 _STEADY_LAG = 2.5
+_HUB_PENALTY = 1e3  # a hub has no boundary to move, so it is all but held at its bound
 _PATIENCE = 10  # active-set steps in which the residual must fall by a third
 _MOST_STEPS = 120  # of each phase
 
@@ -49,10 +54,19 @@ def _is_warm(path: Path) -> bool:
         step = x - path.clip(x - path.continued(x) / path.model.diagonal)
         return dot(step, step)
 
-    origin = path.clip(np.zeros(path.x.size))
-    if np.array_equal(origin, path.x):
+    if np.array_equal(path.origin, path.x):
         return _excess(path) <= 1
-    return _excess(path) <= 1 or distance(path.x) <= 1e-3 * distance(origin)
+    return _excess(path) <= 1 or distance(path.x) <= 1e-3 * distance(path.origin)
+
+
+@over_rows(2)
+def _penalised(
+    z: Any, x: Any, g: Any, lower: Any, upper: Any, diagonal: Any, is_hub: Any, gamma: float
+) -> Any:
+    """The penalty's slope where it acts, and the rows with the penalty."""
+    stiffness, beyond = select(is_hub, _HUB_PENALTY, gamma) * diagonal, z - x
+    pressed = (beyond != 0) | ((z == lower) & (g > 0)) | ((z == upper) & (g < 0))
+    return stiffness * pressed, g + stiffness * beyond
 
 
 def _follow_penalty(path: Path, most_growth: float) -> bool:
@@ -64,27 +78,33 @@ def _follow_penalty(path: Path, most_growth: float) -> bool:
         if gamma >= 1:
             break
         z, x = path.z, path.x
-        g, stiffness, beyond = path.continued(z), gamma * model.diagonal, z - x
-        stiffness[model.hubs] = 1e3 * model.diagonal[model.hubs]  # they have no boundary to move
-        pressed = (beyond != 0) | ((z == path.lower) & (g > 0)) | ((z == path.upper) & (g < 0))
-        rows = g + stiffness * beyond
-        if path.move(z - model.solve(stiffness * pressed, None, rows, 0.3, 1), rows):
-            lag = growth * _lag(path, x, beyond)
+        shift, rows = _penalised(z, x, path.g, path.lower, path.upper, model.diagonal, model.is_hub, gamma)
+        if path.move(stepped(z, -1.0, model.solve(shift, None, rows, 0.3, 1)), rows.view):
+            lag = growth * _lag(path, z, x)
             growth = most_growth if lag <= _STEADY_LAG else max(1.0, most_growth * (_STEADY_LAG / lag) ** 3)
             gamma *= growth
     return first < 1
 
 
-def _lag(path: Path, bounds: Floats, beyond: Floats) -> float:
+def _lag(path: Path, z: Floats, x: Floats) -> float:
     """How far the variables just released rose from their bounds, against how far they had been beyond them.
 
-    This grows with the distance that a free boundary still has to go.
+    This grows with the distance that a free boundary still has to go. z and x are those before the step.
     """
-    inside, was_inside = path.z == path.x, beyond == 0
+    inside, was_inside = path.z == path.x, z == x
     released = np.flatnonzero(inside & ~was_inside)
     if released.size <= 2 * np.count_nonzero(was_inside & ~inside):
         return 0.0
-    return np.exp(np.log(np.abs((path.z[released] - bounds[released]) / beyond[released]) + 1e-3).mean())
+    rise = (path.z[released] - x[released]) / (z[released] - x[released])
+    return np.exp(np.log(np.abs(rise) + 1e-3).mean())
+
+
+@over_rows(3)
+def _guessed(z: Any, g: Any, lower: Any, upper: Any, diagonal: Any) -> Any:
+    """A Jacobi step within the bounds: its length, how far a bound cut it, and z on those bounds."""
+    wanted = z - g / diagonal
+    target = clip(wanted, lower, upper)
+    return np.abs(z - target), target - wanted, select(target != wanted, target, z)
 
 
 def _finish(path: Path, patience: int) -> Solution | None:
@@ -92,34 +112,42 @@ def _finish(path: Path, patience: int) -> Solution | None:
     lowest, idle, held = np.inf, 0, np.zeros(path.x.size, bool)
     for _ in range(_MOST_STEPS):
         excess = _excess(path)
-        if excess <= 1 and (solution := confirmed(path.problem, path.run, path.point, converged=True)):
+        if excess <= 1 and (solution := confirmed(path.problem, path.run, path.x, converged=True)):
             return solution
-        wanted = path.z - path.continued(path.z) / path.model.diagonal
-        target = path.clip(wanted)
-        distance = np.abs(path.z - target).sum()
+        lengths, cuts, z = _guessed(path.z, path.g, path.lower, path.upper, path.model.diagonal)
+        distance, held, before = lengths.sum(), cuts != 0, held
         lowest, idle = (distance, 0) if distance < 2 / 3 * lowest else (lowest, idle + 1)
-        held, before = target != wanted, held
         settled = np.array_equal(held, before)
         if idle > patience or (settled and idle > 1 and excess < 1e3):
             break
-        _active_set_step(path, held, target, min(0.25, max(0.3 / excess, 1e-4 if settled else 1)))
+        _active_set_step(path, held, z, min(0.25, max(0.3 / excess, 1e-4 if settled else 1)))
     # Rounding may be all that keeps it from the tolerance.
-    return confirmed(path.problem, path.run, path.point) if _excess(path) < 1e3 else None
+    return confirmed(path.problem, path.run, path.x) if _excess(path) < 1e3 else None
 
 
-def _active_set_step(path: Path, held: Bools, target: Floats, reduction: float) -> None:
-    z = np.where(held, target, path.z)
-    rows = path.continued(z) * ~held
+def _active_set_step(path: Path, held: Bools, z: Floats, reduction: float) -> None:
+    """z has the held variables on their bounds."""
+    rows = path.continued(z)
     step = path.model.solve(np.zeros(z.size), held, rows, reduction, 40)
-    path.move(z - step, rows + path.model.diagonal * (path.z - z))
+    path.move(stepped(z, -1.0, step), lambda: rows * ~held + path.model.diagonal * (path.z - z))
+
+
+@over_rows("sum")
+def _total_size(x: Any) -> Any:
+    return np.abs(x)
+
+
+@over_rows("max")
+def _most_excess(
+    x: Any, f: Any, lower: Any, upper: Any, diagonal: Any, least: float, tol: float, share: float
+) -> Any:
+    off, terms = np.maximum(f * (x > lower), -f * (x < upper)), diagonal * (np.abs(x) + least)
+    return off / (np.maximum(np.minimum(tol, share * terms), ROUNDINGS * EPSILON * terms) + 1e-300)
 
 
 def _excess(path: Path) -> float:
     """The largest violation, as a multiple of about what the judge allows."""
-    x, f, diagonal = path.x, path.f, path.model.diagonal
-    off = np.maximum(f * (x > path.lower), -f * (x < path.upper))
-    tol, sizes = path.run.options.tol, np.abs(x)
-    terms = diagonal * (sizes + NEGLIGIBLE * sizes.mean())
-    return (
-        off / (np.maximum(np.minimum(tol, row_share(tol) * terms), ROUNDINGS * EPSILON * terms) + 1e-300)
-    ).max()
+    tol, least = path.run.options.tol, NEGLIGIBLE * _total_size(path.x) / path.x.size
+    return _most_excess(
+        path.x, path.f, path.lower, path.upper, path.model.diagonal, least, tol, row_share(tol)
+    )

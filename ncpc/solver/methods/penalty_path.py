@@ -1,17 +1,21 @@
 """The iterate of the penalty method, the linear model of F about it, and how far a step may trust that."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ncpc.linalg.constrained import ConstrainedSolver
-from ncpc.linalg.krylov import dot
-from ncpc.linalg.structure import hubs, is_dominant, may_be_definite, principal, scaled_rows
+from ncpc.linalg.krylov import dot, stepped
+from ncpc.linalg.structure import hubs, is_dominant, may_be_definite
+from ncpc.linalg.symmetry import mirrored
 from ncpc.solver.points import EPSILON, evaluate, linearise
 from ncpc.solver.problem import Problem
-from ncpc.solver.run import ITERATIONS, Run, visit
+from ncpc.solver.run import EVALUATIONS, ITERATIONS, Run, visit
 from ncpc.solver.sparse import SparseJacobian
-from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.arrays import Bools, Floats
+from ncpc.support.rows import largest, over_rows, projected
 
 _MOST_OUTER = 0.05  # of all unknowns
 _STALE = 0.03  # a Jacobian is kept while F strays less than this from it
@@ -24,33 +28,37 @@ class GiveUp(Exception):
     pass
 
 
-class LinearModel:
-    """The Jacobian in the movable variables. Raises GiveUp unless its sparse core is like diffusion."""
+@over_rows("max")
+def _farthest(z: Any, x: Any) -> Any:
+    return np.abs(z - x)
 
-    def __init__(self, jacobian: Any, movable: Ints, unbounded: Bools) -> None:
-        self.movable, self.size = movable, movable.size
+
+class LinearModel:
+    """The Jacobian, with each equation's sign put right. Raises GiveUp unless its core is like diffusion."""
+
+    def __init__(self, jacobian: SparseJacobian, unbounded: Bools) -> None:
+        self.size = jacobian.size
         # An equation may have been written with either sign.
-        self._turned = np.flatnonzero(unbounded & (jacobian.whole.diagonal()[movable] < 0))
+        turned = unbounded & (jacobian.matrix.diagonal()[: self.size] < 0) if unbounded.any() else unbounded
+        self._signs = np.where(turned, -1.0, 1.0) if turned.any() else None
         self.jacobian: Any = None
         self.solver: ConstrainedSolver
         self.diagonal: Floats
         self._reach = 0.0
         self.renew(jacobian)
 
-    def renew(self, jacobian: Any) -> None:
-        whole, n, before = jacobian.whole, self.size, self.jacobian
-        if n < jacobian.size:
-            whole = principal(whole, np.append(self.movable, np.arange(jacobian.size, whole.shape[0])))
-        if self._turned.size:
-            whole = scaled_rows(whole, self._signed(np.ones(whole.shape[0])))
+    def renew(self, jacobian: SparseJacobian) -> None:
+        n, before = self.size, self.jacobian
+        whole = jacobian.matrix.scaled(None if self._signs is None else jacobian.padded(self._signs, 1))
         known = before is not None and before.border == jacobian.border
         if not known:
-            self._outer = hubs(whole) | (np.arange(whole.shape[0]) >= n)
-            self.hubs = np.flatnonzero(self._outer[:n])
+            self._outer = hubs(whole.pattern)
+            self._outer[n:] = True
+            self.is_hub = self._outer[:n]
         diagonal, outer = whole.diagonal(), self._outer
         if outer.mean() > _MOST_OUTER or not ((diagonal > 0) | outer).all():
             raise GiveUp
-        core = principal(whole, np.flatnonzero(~outer)) if outer.any() else whole
+        core = whole.principal(~outer) if outer.any() else whole
         if known:
             self.solver.renew(whole, core)
         elif (dominant := is_dominant(core)) or may_be_definite(core):
@@ -61,21 +69,18 @@ class LinearModel:
         # Where F has just turned flat, Newton's step would be far too long. So the diagonal falls slowly.
         self._support = np.maximum(_FALL * self.diagonal - diagonal[:n], 0) if known else None
         self.diagonal = diagonal[:n] if self._support is None else diagonal[:n] + self._support
-        if self.hubs.size:  # a multiplier has no diagonal: take about that of the Schur complement
-            links = abs(whole[self.hubs].multiply(whole[:, self.hubs].T)) @ np.where(outer, 0, 1 / diagonal)
-            self.diagonal[self.hubs] = np.abs(diagonal[self.hubs]) + self.reach() * links
+        if (at := np.flatnonzero(self.is_hub)).size:
+            # A multiplier has no diagonal: take about that of the Schur complement.
+            links = whole.with_values(np.abs(whole.values * mirrored(whole)))
+            schur = links.times(np.where(outer, 0, 1 / diagonal))[at]
+            self.diagonal[at] = np.abs(diagonal[at]) + self.reach() * schur
             if self._support is not None:
-                self._support[self.hubs] = 0
+                self._support[at] = 0
             if not (self.diagonal > 0).all():
                 raise GiveUp
 
-    def _signed(self, rows: Floats) -> Floats:
-        rows[self._turned] *= -1
-        return rows
-
-    def own_rows(self, values: Floats) -> Floats:
-        """The rows of F that this models, with its signs."""
-        return self._signed(values[self.movable])
+    def signed(self, rows: Floats) -> Floats:
+        return rows if self._signs is None else rows * self._signs
 
     def reach(self) -> float:
         """About the condition number of the core."""
@@ -96,72 +101,81 @@ class LinearModel:
 
 
 class Path:
-    """The iterate z of the movable variables may pass the bounds.
+    """The iterate z may pass the bounds. No variable is fixed.
 
-    F is evaluated only at x, the nearest point within them, and is continued linearly from there.
-    `point` and `values` are x and F with the fixed variables too.
+    F is evaluated only at x, the nearest point within them, and is continued linearly from there. `f` is F at
+    x, and `g` its continuation to z, both with the model's signs.
     """
 
-    def __init__(self, problem: Problem, run: Run, start: Floats, jacobian: Any) -> None:
-        self.problem, self.run = problem, run
-        movable = np.flatnonzero(problem.lower < problem.upper)
-        if not movable.size:
-            raise GiveUp
-        self.lower, self.upper = problem.lower[movable], problem.upper[movable]
-        self.model = LinearModel(jacobian, movable, np.isinf(self.lower) & np.isinf(self.upper))
-        self.point, self.values = start, evaluate(problem, run, start)
-        if not np.isfinite(self.values).all():
-            raise GiveUp
-        self.z = self.x = start[movable]
-        self.f = self.model.own_rows(self.values)
+    def __init__(self, problem: Problem, run: Run, start: Floats, jacobian: SparseJacobian) -> None:
+        self.problem, self.run, self.lower, self.upper = problem, run, problem.lower, problem.upper
+        self.model = LinearModel(jacobian, np.isinf(self.lower) & np.isinf(self.upper))
         self._fresh, self._damped = True, 0.0  # whether the Jacobian is that at x; the damping so far
-        visit(problem, run, start, self.values)
+        self.origin, self._constants = self.clip(np.zeros(start.size)), None
+        if problem.affine:  # a product with the matrix is quicker than the terms of F
+            self._constants = self._values(self.origin) - self.model.times(self.origin)
+        self._arrive(start, start, self._values(start))
+        if not np.isfinite(self.f).all():
+            raise GiveUp
 
     def clip(self, z: Floats) -> Floats:
-        return np.minimum(np.maximum(z, self.lower), self.upper)
+        return projected(z, self.lower, self.upper)
+
+    def _values(self, x: Floats) -> Floats:
+        if self._constants is None:
+            return self.model.signed(evaluate(self.problem, self.run, x))
+        self.run.tally[EVALUATIONS] += 1
+        return self.continued(x)
 
     def continued(self, z: Floats) -> Floats:
-        return self.f + self.model.times(z - self.x)
+        if self._constants is None:
+            return stepped(self.f, 1.0, self.model.times(stepped(z, -1.0, self.x)))
+        return stepped(self._constants, 1.0, self.model.times(z))
 
-    def jacobian(self) -> Any:
-        """The Jacobian at x."""
+    @cached_property
+    def g(self) -> Floats:
+        return self.continued(self.z) if _farthest(self.z, self.x) else self.f
+
+    def _arrive(self, z: Floats, x: Floats, f: Floats) -> None:
+        self.z, self.x, self.f = z, x, f
+        self.__dict__.pop("g", None)
+        visit(self.problem, self.run, x, self.model.signed(f))
+
+    def _linearise(self) -> None:
         if not self._fresh:
-            self.model.renew(linearise(self.problem, self.run, self.point))
+            self.model.renew(linearise(self.problem, self.run, self.x))
             self._fresh = True
-        return self.model.jacobian
 
-    def move(self, goal: Floats, rows: Floats) -> bool:
+    def move(self, goal: Floats, rows: Callable[[], Floats]) -> bool:
         """Go towards the `goal` at which the model's `rows` vanish. Says whether it went all the way."""
-        problem, run, length, z = self.problem, self.run, 1.0, goal
-        run.tally[ITERATIONS] += 1
-        if not np.isfinite(goal).all():
+        length, z = 1.0, goal
+        self.run.tally[ITERATIONS] += 1
+        if not largest(goal) < np.inf:
             raise GiveUp
         while True:
-            point, x = self.point.copy(), self.clip(z)
-            point[self.model.movable] = x
-            values = evaluate(problem, run, point)
-            f = self.model.own_rows(values)
-            if not np.isfinite(f).all():
+            f = self._values(x := self.clip(z))
+            if not largest(f) < np.inf:
                 stray = against = np.inf
             else:
-                stray, against = (0.0, 0.0) if problem.affine else self._strayed(z, x, f, length * rows)
+                stray, against = (
+                    (0.0, 0.0) if self.problem.affine else self._strayed(z, x, f, length * rows())
+                )
             if min(stray, against) <= 1:
                 break
             if not self._fresh:
-                self.jacobian()
-                visit(problem, run, self.point, self.values)
+                self._linearise()
+                self._arrive(self.z, self.x, self.f)
                 return False
             length *= min(0.5, max(0.1, 0.7 / min(stray, against)))
             if length < _SHORTEST:
                 raise GiveUp
             z = self.z + length * (goal - self.z)
-        self.z, self.x, self.f, self.point, self.values = z, x, f, point, values
-        visit(problem, run, point, values)
-        self._fresh, self._damped = problem.affine, self._damped + (length < 1) / np.sqrt(length)
+        self._arrive(z, x, f)
+        self._fresh, self._damped = self.problem.affine, self._damped + (length < 1) / np.sqrt(length)
         if self._damped > _MOST_DAMPING:
             raise GiveUp
         if stray > _STALE or length < 1:
-            self.jacobian()
+            self._linearise()
         return length == 1
 
     def _strayed(self, z: Floats, x: Floats, f: Floats, removed: Floats) -> tuple[float, float]:

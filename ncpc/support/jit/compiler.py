@@ -12,13 +12,12 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 
 from ncpc.support.cache import code_version, digest, fetch, store
 from ncpc.support.jit import is_available
+from ncpc.support.jit.portable import OPTIONS, register_marked
 from ncpc.support.progress import working
-
-# Division by 0 gives infinity or NaN, as in NumPy.
-OPTIONS = {"error_model": "numpy"}
 
 
 class _Cache(NullCache):
@@ -67,11 +66,12 @@ def native(*stages: str, **options: Any) -> Callable[[Any], Any]:
             return function
         dispatcher = numba.njit(**OPTIONS, **options)(_in_a_module(function))
         name = f"{function.__module__}.{function.__qualname__}"
-        dispatcher._cache = _Cache(digest(code_version("support/jit", *stages), name))
+        dispatcher._cache = _Cache(digest(code_version("support/jit", "support/portable", *stages), name))
         compile_quietly = dispatcher.compile
 
         def compile_with_progress(signature: Any) -> Any:
-            with working("compiling the solver to machine code (once)"):
+            with working("compiling the solver to machine code (once)"), global_compiler_lock:
+                register_marked()
                 return compile_quietly(signature)
 
         dispatcher.compile = compile_with_progress

@@ -1,4 +1,4 @@
-"""Teaches Numba what ncpc.solver marks as portable. Import the solver's loops before this module."""
+"""Teaches Numba the functions that ncpc.support.portable has marked."""
 
 import inspect
 from typing import Any
@@ -7,14 +7,10 @@ import numpy as np
 from numba import types
 from numba.extending import overload, register_jitable
 
-from ncpc.solver import portable
-from ncpc.support.jit.compiler import OPTIONS
+from ncpc.support import portable
 
-# What a row loop does before, in and after its pass over the rows.
-_REDUCTIONS = {
-    "sum": ("total = 0.0", "total += {call}", "total"),
-    "max": ("total = 0.0", "total = np.maximum(total, {call})", "total"),
-}
+# Division by 0 gives infinity or NaN, as in NumPy.
+OPTIONS = {"error_model": "numpy"}
 # Code that allocates nothing needs no reference counts.
 BORROWING = OPTIONS | {"_nrt": False}
 INLINED = BORROWING | {"forceinline": True, "fastmath": {"contract"}}  # fused multiply-adds
@@ -32,7 +28,6 @@ def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:
 
 def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
     names = list(inspect.signature(row).parameters)
-    register_jitable(**INLINED)(row)
     if isinstance(kind, int):
         outputs = [f"out{k}" for k in range(kind)]
         before = "; ".join(f"{output} = np.empty({names[0]}.size)" for output in outputs)
@@ -40,7 +35,7 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
     elif kind == "fill":
         before, each, result = "total = 0.0", f"term, {names[-1]}[k] = {{call}}; total += term", "total"
     else:
-        before, each, result = _REDUCTIONS[kind]
+        before, each, result = portable.REDUCTIONS[kind]
 
     def specialise(*given: Any) -> Any:
         arguments = (
@@ -52,7 +47,7 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
             f"for k in range({names[0]}.size):",
             "    " + each.format(call=f"row({', '.join(arguments)})"),
         ]
-        scope = {"np": np, "row": row}
+        scope = {"np": np, "row": row, **portable.RANKS}
         exec("\n    ".join([f"def {name}({', '.join(names)}):", *lines, f"return {result}"]), scope)
         return scope[name]
 
@@ -63,12 +58,14 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
     )(specialise)
 
 
-for _function in portable.PORTABLE:
-    register_jitable(**OPTIONS)(_function)
-for _function in portable.INLINE:
-    register_jitable(**INLINED)(_function)
-for _loop in portable.ROW_LOOPS:
-    _register_row_loop(*_loop)
+def register_marked() -> None:
+    """Those that have been marked since the last call. The caller holds Numba's lock."""
+    while portable.PORTABLE:
+        register_jitable(**OPTIONS)(portable.PORTABLE.pop())
+    while portable.INLINE:
+        register_jitable(**INLINED)(portable.INLINE.pop())
+    while portable.ROW_LOOPS:
+        _register_row_loop(*portable.ROW_LOOPS.pop())
 
 
 @implements(portable.select, INLINED)

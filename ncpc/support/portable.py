@@ -1,14 +1,18 @@
 """Marks the functions that run both interpreted and as native code, from one source text.
 
-Nothing here imports Numba: ncpc.runtime.machine compiles what is marked. A "row function" is written for
-one row, without branches on its values, so NumPy can also run it on all rows at once.
+Nothing here imports Numba: ncpc.support.jit.portable teaches it what is marked.
 """
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+
+# What a row loop does before, in and after its pass over the rows.
+REDUCTIONS = {
+    "sum": ("total = 0.0", "total += {call}", "total"),
+    "max": ("total = 0", "total = max(total, rank({call}))", "of_rank(total)"),
+}
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,22 +44,18 @@ def inlined(function: F) -> F:
     return function
 
 
-def over_rows(kind: str | int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Turns a row function into one of arrays, the first argument among them. A NaN spoils a sum or max."""
+@inlined
+def rank(value: Any) -> Any:
+    """An integer that rises with max(value, 0), and is largest for NaN. Integer maxima are far quicker."""
+    return 0 if value <= 0 else np.float64(abs(value)).view(np.int64)
 
-    def decorate(row: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(row)
-        def whole(*args: Any) -> Any:
-            result = row(*args)
-            if kind == "fill":
-                args[-1][:] = result[1]
-                return result[0].sum()
-            return result.sum() if kind == "sum" else result.max(initial=0) if kind == "max" else result
 
-        ROW_LOOPS.append(RowLoop(whole, row, kind))
-        return whole
+@inlined
+def of_rank(number: Any) -> Any:
+    return np.int64(number).view(np.float64)
 
-    return decorate
+
+RANKS = {"rank": rank, "of_rank": of_rank}  # for written loops
 
 
 def select(condition: Any, chosen: Any, other: Any) -> Any:
@@ -78,18 +78,3 @@ def copy_into(target: Any, first: int, source: Any) -> None:
 @inlined
 def clip(x: Any, lower: Any, upper: Any) -> Any:
     return np.minimum(np.maximum(x, lower), upper)
-
-
-@over_rows("max")
-def largest(values: Any) -> Any:
-    return np.abs(values)
-
-
-@over_rows("sum")
-def inner(a: Any, b: Any) -> Any:
-    return a * b
-
-
-@over_rows(1)
-def projected(x: Any, lower: Any, upper: Any) -> Any:
-    return clip(x, lower, upper)

@@ -1,0 +1,76 @@
+"""Loops over long arrays as machine code, shared among the threads.
+
+Each has a twin in NumPy, which serves unless a solve is large enough to repay loading Numba. Work is cut into
+stretches by its size alone, so no result depends on the number of threads.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+_SHORTEST = 20_000  # elements; NumPy's temporaries for fewer stay in the cache
+_STRETCH = 150_000  # elements, which take some fifty times as long as a call
+_STAGES = "support", "linalg", "solver", "codegen"  # the parts of the package that have such loops
+_enabled = ContextVar("native loops", default=False)
+
+
+@contextmanager
+def native_loops(enabled: bool) -> Iterator[None]:
+    token = _enabled.set(enabled)
+    try:
+        yield
+    finally:
+        _enabled.reset(token)
+
+
+def is_native(length: int) -> bool:
+    """Whether a pass over this many elements is to run as a Loop."""
+    return length >= _SHORTEST and _enabled.get()
+
+
+def stretches(length: int, work: int = 0, most: int = 64) -> list[int]:
+    """Cuts of range(length), for a pass that does as much `work` as one over that many elements."""
+    count = max(1, min((work or length) // _STRETCH, most, length))
+    return [length * k // count for k in range(count + 1)]
+
+
+class Loop:
+    """Decorates function(first, last, ...), which works on one stretch and allocates nothing.
+
+    It sees arrays of 32-bit indices as unsigned, which spares Numba a test of the sign at each use.
+    """
+
+    def __init__(self, function: Callable[..., Any], in_any_order: bool = False) -> None:
+        """Sums that may be taken `in_any_order` get vector instructions."""
+        self._function, self._fastmath = function, {"reassoc"} if in_any_order else False
+
+    @staticmethod
+    def written(
+        name: str, parameters: Sequence[str], lines: Sequence[str], body: Any, **helpers: Any
+    ) -> "Loop":
+        """From lines that call the marked function `body`. Cached loops must have distinct names."""
+        name, scope = (
+            f"{body.__module__}.{body.__name__}.{name}".replace(".", "_"),
+            {"np": np, "body": body, **helpers},
+        )
+        exec("\n    ".join([f"def {name}(first, last, {', '.join(parameters)}):", *lines]), scope)
+        return Loop(scope[name])
+
+    @cached_property
+    def _compiled(self) -> Any:
+        from ncpc.support.jit.compiler import native
+        from ncpc.support.jit.crew import shared_out
+
+        return partial(
+            shared_out, native(*_STAGES, nogil=True, _nrt=False, fastmath=self._fastmath)(self._function)
+        )
+
+    def __call__(self, cuts: Iterable[int], *arguments: Any) -> list[Any]:
+        """What it returns for each stretch between the cuts."""
+        unsigned = [a.view(np.uint32) if getattr(a, "dtype", None) == np.int32 else a for a in arguments]
+        return self._compiled([(*ends, *unsigned) for ends in pairwise(map(np.uint32, cuts))])

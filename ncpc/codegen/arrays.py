@@ -1,15 +1,17 @@
 """The NumPy back end: each term is one call of its lambdified function on whole arrays."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ncpc.codegen.layout import Layout
+from ncpc.codegen.layout import Block, Layout
 from ncpc.codegen.templates import numpy_function
 from ncpc.program.program import Term
-from ncpc.support.arrays import Floats, add_at
-from ncpc.support.threads import BLOCK, in_blocks, part_of
+from ncpc.support.arrays import Floats, add_at, zeros
+from ncpc.support.loops import fresh
+from ncpc.support.threads import BLOCK, in_blocks, in_parallel, part_of
 
 
 class NumpyKernels:
@@ -25,20 +27,19 @@ class NumpyKernels:
 
     def values(self, x: Floats) -> Floats:
         """The value of every node."""
-        nodes = np.zeros(self.layout.nodes)
+        nodes = zeros(self.layout.nodes)
         nodes[: self.layout.size] = x
         with np.errstate(all="ignore"):
-            for term, data, function in self._calls:
-                if term.size < BLOCK:
-                    values = function(*[nodes[reads] for reads in term.variables], *data)
+            for (term, data, function), blocks in zip(self._calls, self.layout.blocks):
+                if blocks:
+                    in_parallel(_add_block, [(function, term, nodes, data, block) for block in blocks])
                 else:
-                    _fill(values := np.empty(term.size), function, term, nodes, data)
-                add_at(nodes, term.targets, values)
+                    add_at(nodes, term.targets, function(*[nodes[reads] for reads in term.variables], *data))
         return nodes
 
     def slopes(self, nodes: Floats) -> Floats:
         """The partial derivatives of all term instances, given the value of every node."""
-        slopes = np.empty(self.layout.offsets[-1])
+        slopes = fresh(self.layout.offsets[-1])
         with np.errstate(all="ignore"):
             for (term, data, _), function, at in zip(self._calls, self._slope_functions, self.layout.offsets):
                 own = slopes[at : at + term.size * len(term.variables)].reshape(
@@ -48,17 +49,27 @@ class NumpyKernels:
                     for row, slope in zip(own, function(*[nodes[reads] for reads in term.variables], *data)):
                         row[:] = slope
                 else:
-                    _fill(own, function, term, nodes, data)
+                    in_blocks(term.size, partial(_fill_block, function, term, nodes, data, own))
         return slopes
 
 
-def _fill(results: Floats, function: Any, term: Term, nodes: Floats, data: Sequence[Floats]) -> None:
-    """Writes the function's one result, or each of several, for all instances of a large term."""
+def _on_instances(function: Any, term: Term, nodes: Floats, data: Sequence[Floats], instances: slice) -> Any:
+    variables = [nodes.take(part_of(reads, instances), mode="clip") for reads in term.variables]
+    return function(*variables, *[part_of(column, instances) for column in data])
 
-    def work(block: slice) -> None:
-        variables = [nodes.take(part_of(reads, block)) for reads in term.variables]
-        found = function(*variables, *[part_of(column, block) for column in data])
-        for row, values in zip(results, found) if results.ndim == 2 else [(results, found)]:
-            row[block] = values
 
-    in_blocks(term.size, work)
+def _add_block(function: Any, term: Term, nodes: Floats, data: Sequence[Floats], block: Block) -> None:
+    with np.errstate(all="ignore"):
+        values = _on_instances(function, term, nodes, data, block.instances)
+        if block.starts is not None:
+            values = np.add.reduceat(
+                np.broadcast_to(values, term.targets[block.instances].size), block.starts
+            )
+        nodes[block.targets] += values
+
+
+def _fill_block(
+    function: Any, term: Term, nodes: Floats, data: Sequence[Floats], slopes: Floats, instances: slice
+) -> None:
+    for row, values in zip(slopes, _on_instances(function, term, nodes, data, instances)):
+        row[instances] = values

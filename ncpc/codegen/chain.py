@@ -9,8 +9,18 @@ import numpy as np
 from ncpc.codegen.layout import Layout
 from ncpc.linalg.gathering import gathered
 from ncpc.linalg.matrix import Matrix, gathered_pattern
-from ncpc.support.arrays import BATCH, Bools, Floats, Ints, own_batch, runs, shares_of, summed_by, taken
-from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.arrays import (
+    BATCH,
+    Bools,
+    Floats,
+    Ints,
+    own_batch,
+    runs,
+    shares_of,
+    summed_by,
+    taken,
+)
+from ncpc.support.loops import Loop, fresh, is_native, stretches
 
 # Substituting an intermediate with a inputs into b readers turns a + b entries into a b.
 _MOST_GROWTH = 6
@@ -52,28 +62,25 @@ class _Paths(NamedTuple):
     """The products of the chain rule that make some derivatives. Each is added to one of their `places`.
 
     A product is the slope `outer` in some node, times that node's derivative `inner`. Derivative 0 is 1, that
-    of a variable or a node of the border in itself. Without `outer`, the products are just all the slopes.
+    of a variable or a node of the border in itself.
     """
 
     outer: Any
     inner: Any
     places: Any
-    entries: int
 
-    def summed(self, slopes: Floats, derivatives: Floats) -> Floats:
-        if self.outer is None:
-            return summed_by(self.places, slopes, self.entries)
-        if not is_native(self.places.size):
-            products = slopes.take(self.outer)
-            products *= derivatives.take(self.inner)
-            return summed_by(self.places, products, self.entries)
-        totals, shares = np.zeros(self.entries), shares_of(self.entries, self.places)
-        _add_products(shares, totals, self.places, slopes, self.outer, derivatives, self.inner)
-        return totals
+    def sum_into(self, totals: Floats, slopes: Floats, derivatives: Floats) -> None:
+        if is_native(self.places.size):
+            shares = shares_of(totals.size, self.places)
+            _sum_products(shares, totals, self.places, slopes, self.outer, derivatives, self.inner)
+        else:
+            totals[:] = summed_by(
+                self.places, slopes.take(self.outer) * derivatives.take(self.inner), totals.size
+            )
 
 
 @Loop
-def _add_products(
+def _sum_products(
     first: int,
     last: int,
     totals: Floats,
@@ -83,6 +90,7 @@ def _add_products(
     derivatives: Floats,
     inner: Any,
 ) -> None:
+    totals[first:last] = 0.0
     for start in range(0, places.size, BATCH):
         for k in range(start, own_batch(places, start, first, last)):
             if first <= places[k] < last:
@@ -102,7 +110,7 @@ class _Chain:
             at, inputs, readers = known.add(stage, starts, columns), np.diff(starts), known.readers
             is_column |= stage & (inputs * readers / np.maximum(inputs + readers, 1) > most_growth)
             known.stand_alone(is_column)
-            self._stages.append((_Paths(outer, inner, places, columns.size), at))
+            self._stages.append((_Paths(outer, inner, places), at))
         number = np.cumsum(is_column, dtype=np.int32) - 1  # in the matrix
         number[n : 2 * n] = np.arange(n)
         if nodes == 2 * n:
@@ -110,15 +118,17 @@ class _Chain:
         else:
             outer, inner, rows, columns = known.paths(is_column | (np.arange(nodes) < 2 * n), number)
         self.pattern, places = gathered_pattern(int(is_column.sum()), rows, columns)
-        self._last, self._derivatives = _Paths(outer, inner, places, self.pattern.entries), known.columns.size
+        self._last, self._derivatives = _Paths(outer, inner, places), known.columns.size
 
     def matrix(self, slopes: Floats) -> Matrix:
-        derivatives = np.empty(self._derivatives)
+        if self._last.outer is None:  # there are no intermediates
+            return Matrix(self.pattern, summed_by(self._last.places, slopes, self.pattern.entries))
+        derivatives = fresh(self._derivatives)
         derivatives[0] = 1
         with np.errstate(all="ignore"):
             for paths, at in self._stages:
-                derivatives[at] = paths.summed(slopes, derivatives)
-            values = self._last.summed(slopes, derivatives)
+                paths.sum_into(derivatives[at], slopes, derivatives)
+            self._last.sum_into(values := fresh(self.pattern.entries), slopes, derivatives)
         values[self.pattern.diagonal[self._size :]] = -1
         return Matrix(self.pattern, values)
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from ncpc.program.functions import FUNCTIONS
 
+_LONG = 2000  # elements
+
 
 def nonzero(x: Any) -> Any:
     return x + np.divide(0.0, x)
@@ -31,6 +33,12 @@ def power(base: Any, exponent: Any) -> Any:
     # IEEE gives 0^-1 = inf and NaN^0 = 1^NaN = 1.
     in_domain = ((base != 0) | (exponent >= 0)) & (base == base) & (exponent == exponent)
     return base**exponent + np.divide(0.0, 1.0 * in_domain)
+
+
+def _power_of_arrays(base: Any, exponent: Any) -> Any:
+    """The tests of `power` take longer than the power itself, and most long arrays plainly pass them."""
+    is_plain = np.size(base) >= _LONG and base.min() > 0 and not np.isnan(np.min(exponent))
+    return base**exponent if is_plain else power(base, exponent)
 
 
 def power_slope(base: Any, exponent: Any) -> Any:
@@ -56,4 +64,5 @@ def namespace(scalar: bool) -> dict[str, Any]:
     """All that generated code may name, for arrays or for `scalar` numbers under Numba."""
     names = {name: function for name, (_, function) in BORROWED.items()}
     names |= {name: entry.scalar for name, entry in FUNCTIONS.items() if scalar and entry.scalar}
-    return names | {function.__name__: function for function in OWN}
+    names |= {function.__name__: function for function in OWN}
+    return names if scalar else names | {"power": _power_of_arrays}

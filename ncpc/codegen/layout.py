@@ -3,13 +3,38 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncpc.program.program import Term
 from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.threads import BLOCK
+
+
+class Block(NamedTuple):
+    """Some instances of a term, whose targets no other block has. Those of one target begin at `starts`."""
+
+    instances: slice
+    targets: Ints | slice
+    starts: Ints | None  # if some target has several
+
+
+def _blocks(targets: Ints) -> list[Block]:
+    """None at all if the term is small, or if its targets are not in order."""
+    if targets.size < BLOCK or (targets[1:] < targets[:-1]).any():
+        return []
+    count, blocks = targets.size // BLOCK + 1, []
+    firsts = np.searchsorted(targets, targets[np.arange(count) * targets.size // count])
+    for first, last in pairwise([*np.unique(firsts).tolist(), targets.size]):
+        own, starts = targets[first:last], None
+        if not (is_new := np.append(True, own[1:] != own[:-1])).all():
+            own = own[starts := np.flatnonzero(is_new)]
+        is_range = own[-1] - own[0] == own.size - 1
+        blocks.append(Block(slice(first, last), slice(own[0], own[-1] + 1) if is_range else own, starts))
+    return blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +52,11 @@ class Layout:
     def offsets(self) -> list[int]:
         """Where the slopes of each term begin, and last how many there are."""
         return [0, *accumulate(term.size * len(term.variables) for term in self.terms)]
+
+    @cached_property
+    def blocks(self) -> list[list[Block]]:
+        """How each term's instances are shared among threads."""
+        return [_blocks(term.targets) for term in self.terms]
 
     def _per_slope(self, parts: Iterator[Ints]) -> NDArray[np.int32]:
         return np.concatenate([np.zeros(0, np.int32), *parts], dtype=np.int32)

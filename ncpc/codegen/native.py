@@ -1,19 +1,17 @@
 """The native back end: a table of loops and their arrays, which Python or native code can run."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from ncpc.codegen.layout import Layout
 from ncpc.codegen.loops import COUNT, HEADER, LENGTH, LOOP, compiled, native_loop, unrolled_source
-from ncpc.program.program import Term
 from ncpc.support.arrays import Floats, Ints
 from ncpc.support.jit.addresses import call_kernel
 from ncpc.support.jit.compiler import native
-from ncpc.support.threads import in_parallel, thread_count
+from ncpc.support.loops import fresh
+from ncpc.support.threads import in_parallel
 
-_WORTH_THREADS = 100_000  # instances of one term
 _WORTH_UNROLLING = 64  # instances of all terms, and nodes
 
 
@@ -49,7 +47,6 @@ class NativeKernels:
                 self.column_words[slot] = len(words)
                 words += self._located(columns[slot], np.float64)
         self.table = np.array(words, np.int64)
-        self._cuts = [_cuts(term) for term in layout.terms]
 
     def _located(self, array: Ints | Floats, dtype: type) -> list[int]:
         """Address and step. The step is 0 where one element serves all instances."""
@@ -77,23 +74,15 @@ class NativeKernels:
 
     def slopes(self, nodes: Floats) -> Floats:
         """The partial derivatives of all term instances, given the value of every node."""
-        slopes = np.empty(self.layout.offsets[-1])
+        slopes = fresh(self.layout.offsets[-1])
         self._run(nodes, slopes.ctypes.data)
         return slopes
 
     def _run(self, nodes: Floats, slopes_address: int) -> None:
-        if all(len(cuts) == 2 for cuts in self._cuts):
+        if not any(self.layout.blocks):
             run_table(self.table, nodes, slopes_address)
             return
-        for term, at, cuts in zip(self.layout.terms, self._entries, self._cuts):
+        for term, at, blocks in zip(self.layout.terms, self._entries, self.layout.blocks):
             arrays = self.table.ctypes.data + 8 * at, nodes.ctypes.data, slopes_address
-            in_parallel(native_loop(term.formula).ctypes, [(*arrays, *part) for part in pairwise(cuts)])
-
-
-def _cuts(term: Term) -> list[int]:
-    """Where to share a term's instances among threads. No two threads have a target in common."""
-    parts = min(thread_count(), term.size // (_WORTH_THREADS // 2))
-    if parts < 2 or (np.diff(term.targets) < 0).any():
-        return [0, term.size]
-    firsts = np.searchsorted(term.targets, term.targets[np.arange(parts) * term.size // parts])
-    return [*np.unique(firsts).tolist(), term.size]
+            parts = [(block.instances.start, block.instances.stop) for block in blocks] or [(0, term.size)]
+            in_parallel(native_loop(term.formula).ctypes, [(*arrays, *part) for part in parts])

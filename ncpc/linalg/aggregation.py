@@ -8,7 +8,7 @@ import numpy as np
 from ncpc.linalg.entries import over_entries
 from ncpc.linalg.matrix import Matrix, Pattern, gathered_pattern
 from ncpc.linalg.symmetry import mirrored
-from ncpc.support.arrays import BATCH, Bools, Floats, Ints, own_batch, positions, summed_by, taken
+from ncpc.support.arrays import BATCH, Bools, Floats, Ints, own_batch, positions, summed_by, taken, zeros
 from ncpc.support.loops import Loop, is_native, stretches
 from ncpc.support.threads import MOST_THREADS
 
@@ -32,7 +32,7 @@ class Coarsening(NamedTuple):
         """P'AP, for the unknowns that these labels leave in their aggregates."""
         pattern, count, values = fine.pattern, self.pattern.size, fine.values
         if is_native(pattern.entries):
-            cuts, sums = stretches(count, pattern.entries, MOST_THREADS), np.zeros(self.pattern.entries)
+            cuts, sums = stretches(count, pattern.entries, MOST_THREADS), zeros(self.pattern.entries)
             _add_entries(
                 cuts, pattern.indptr, pattern.indices, values, labels, count, self.entry_labels, sums
             )

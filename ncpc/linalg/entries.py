@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ncpc.support.loops import Loop, is_native
+from ncpc.support.loops import Loop, fresh, is_native
 from ncpc.support.portable import RANKS, REDUCTIONS, inlined
 from ncpc.support.threads import MOST_THREADS
 
@@ -66,7 +66,7 @@ def _natively(entry: Any, kind: Kind, pattern: Any, roles: tuple[str, ...], args
         assert not role or arg.shape == (pattern.size if role in ("row", "column") else pattern.entries,)
     if not kind.startswith("column"):
         size = pattern.size if kind.startswith("row") else pattern.entries
-        loop(pattern.stretches(), *arrays, found := np.empty(size, bool if kind == "test" else float))
+        loop(pattern.stretches(), *arrays, found := fresh(size, bool if kind == "test" else float))
         return found
     cuts = pattern.stretches(min(pattern.entries // (_ENTRIES_A_COLUMN * pattern.size), MOST_THREADS))
     parts = np.zeros((len(cuts) - 1, pattern.size))

@@ -15,7 +15,7 @@ import numpy as np
 from ncpc.linalg.entries import over_entries
 from ncpc.linalg.gathering import gathered
 from ncpc.support.arrays import Bools, Floats, Ints, copied, positions, summed_by, taken
-from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.loops import Loop, fresh, is_native, stretches
 
 T = TypeVar("T")
 _LARGE = 50_000  # entries, for which SciPy's sums repay its import
@@ -51,7 +51,7 @@ class Pattern:
     def rows(self) -> Any:
         if not is_native(self.entries):
             return self.per_entry(np.arange(self.size, dtype=np.int32))
-        _number_rows(self.stretches(), self.indptr, rows := np.empty(self.entries, np.int32))
+        _number_rows(self.stretches(), self.indptr, rows := fresh(self.entries, np.int32))
         return rows
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 
 from ncpc.linalg.matrix import Matrix
 from ncpc.support.arrays import Floats
-from ncpc.support.loops import Loop, is_native
+from ncpc.support.loops import Loop, fresh, is_native
 from ncpc.support.portable import inlined
 from ncpc.support.threads import MOST_THREADS
 
@@ -63,13 +63,13 @@ class _BandSweeps:
         self._system = _System(starts, columns, matrix.values, diagonal)
 
     def forwards(self, right: Floats) -> tuple[Floats, Floats]:
-        x, rest = np.empty(right.size), np.empty(right.size)
+        x, rest = fresh(right.size), fresh(right.size)
         _forwards(self._cuts, self._system, right, x)
         _residual(self._cuts, self._system, right, x, rest)
         return x, rest
 
     def backwards(self, x: Floats, changes: Floats, labels: Any, right: Floats) -> tuple[Floats, Floats]:
-        after, image = np.empty(right.size), np.empty(right.size)
+        after, image = fresh(right.size), fresh(right.size)
         _correct(self._cuts, x, changes, labels)
         _backwards(self._cuts, self._system, right, x, after, image)
         _complete_image(self._cuts, self._system, after, image)

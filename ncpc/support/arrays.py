@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.loops import Loop, fresh, is_native, stretches
 from ncpc.support.portable import inlined
 from ncpc.support.rows import over_rows
 from ncpc.support.threads import thread_count
@@ -59,7 +59,7 @@ def summed_by(places: Any, values: Any, size: int) -> Floats:
     """The sum of the values that go to each place, or their count without values. It is always of floats."""
     if not is_native(np.size(places)):
         return np.bincount(places, values, size).astype(float, copy=False)
-    add_at(totals := np.zeros(size), places, 1.0 if values is None else values)
+    add_at(totals := zeros(size), places, 1.0 if values is None else values)
     return totals
 
 
@@ -76,7 +76,7 @@ def taken(values: Any, places: Any) -> Any:
     """values[places], where no place is negative."""
     if not is_native(places.size):
         return values.take(places)
-    _take(stretches(places.size), values, places, found := np.empty(places.size, values.dtype))
+    _take(stretches(places.size), values, places, found := fresh(places.size, values.dtype))
     return found
 
 
@@ -90,8 +90,14 @@ def positions(marks: Bools) -> Any:
     return found
 
 
+def zeros(size: int) -> Floats:
+    if not is_native(size):
+        return np.zeros(size)
+    _clear(stretches(size), values := fresh(size))
+    return values
+
+
 def copied(values: Floats) -> Floats:
-    """A copy. Fresh memory is slow to come by, and threads ask for it side by side."""
     return _same(values) if is_native(values.size) else values.copy()
 
 
@@ -138,6 +144,11 @@ def _list_marked(part: int, _: int, cuts: Any, marks: Bools, starts: Ints, found
             k += 1
         found[at] = k
         k += 1
+
+
+@Loop
+def _clear(first: int, last: int, values: Floats) -> None:
+    values[first:last] = 0.0
 
 
 @Loop

@@ -4,6 +4,8 @@ Each has a twin in NumPy, which serves unless a solve is large enough to repay l
 stretches by its size alone, so no result depends on the number of threads.
 """
 
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,21 +18,46 @@ import numpy as np
 _SHORTEST = 20_000  # elements; NumPy's temporaries for fewer stay in the cache
 _STRETCH = 150_000  # elements, which take some fifty times as long as a call
 _STAGES = "support", "linalg", "solver", "codegen"  # the parts of the package that have such loops
-_enabled = ContextVar("native loops", default=False)
+_RECYCLED, _MOST_SPARES = 1 << 20, 12  # bytes from which memory is used again, and how many pieces may wait
+_ROOMY = 1.3  # a spare piece serves an array that is this much smaller
+# Those of the solve that runs, or None if it has no native loops.
+_spares: ContextVar[deque[Any] | None] = ContextVar("spare memory", default=None)
 
 
 @contextmanager
 def native_loops(enabled: bool) -> Iterator[None]:
-    token = _enabled.set(enabled)
+    token = _spares.set(deque(maxlen=_MOST_SPARES) if enabled else None)
     try:
         yield
     finally:
-        _enabled.reset(token)
+        _spares.reset(token)
 
 
 def is_native(length: int) -> bool:
     """Whether a pass over this many elements is to run as a Loop."""
-    return length >= _SHORTEST and _enabled.get()
+    return length >= _SHORTEST and _spares.get() is not None
+
+
+def fresh(size: int, dtype: Any = np.float64) -> Any:
+    """np.empty, in memory that this solve has finished with. Pages from the system cost as much as a pass."""
+    spares, length = _spares.get(), size * np.dtype(dtype).itemsize
+    if spares is None or length < _RECYCLED:
+        return np.empty(size, dtype)
+    for _ in range(len(spares)):
+        if length <= (memory := spares.popleft()).size <= _ROOMY * length:
+            break
+        spares.append(memory)
+    else:
+        memory = np.empty(length, np.uint8)
+    # NumPy sees no array under this one, so all its views keep it alive.
+    array = np.frombuffer(memory.data, dtype, size)
+    weakref.finalize(array, _give_back, weakref.ref(spares), memory)
+    return array
+
+
+def _give_back(spares: Callable[[], deque[Any] | None], memory: Any) -> None:
+    if (waiting := spares()) is not None:
+        waiting.append(memory)
 
 
 def stretches(length: int, work: int = 0, most: int = 64) -> list[int]:

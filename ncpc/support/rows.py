@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.loops import Loop, fresh, is_native, stretches
 from ncpc.support.portable import RANKS, REDUCTIONS, ROW_LOOPS, RowLoop, clip, inlined
 
 _MANY_ROWS = 150_000  # from which a pass is worth compiling, and sharing among threads
@@ -55,7 +55,7 @@ def _loop(row: Callable[..., Any], kind: str | int, are_arrays: tuple[bool, ...]
 def _natively(row: Callable[..., Any], kind: str | int, args: tuple[Any, ...]) -> Any:
     size, loop = args[0].size, _loop(row, kind, tuple(np.ndim(arg) > 0 for arg in args))
     assert all(np.shape(arg) in ((), (size,)) for arg in args)  # the loop checks no index
-    outputs = [np.empty(size) for _ in range(kind if isinstance(kind, int) else 0)]
+    outputs = [fresh(size) for _ in range(kind if isinstance(kind, int) else 0)]
     totals = loop(stretches(size, _ROW_WORK * size), *args, *outputs)
     if outputs:
         return outputs[0] if kind == 1 else tuple(outputs)

@@ -9,7 +9,7 @@ import pytest
 import references
 
 import ncpc
-from ncpc.runtime.problem import CompiledProblem
+from ncpc.linalg.matrix import Matrix
 
 ENDLESS = {"preset": "paper", "p": 3, "start": "start2", "epsilon": 0, "max_iter": 10**12}
 BACKENDS = pytest.mark.parametrize("backend", ["numpy", "native"])
@@ -82,12 +82,11 @@ def test_bad_options(kojshin, options):
 
 
 def test_a_terminal_is_told_the_method_the_count_and_the_residual(monkeypatch):
-    lines, values = [], CompiledProblem.values
+    lines, times = [], Matrix.times
 
     def watching(describe):
-        monkeypatch.setattr(
-            CompiledProblem, "values", lambda *given: lines.append(describe()) or values(*given)
-        )
+        lines.append(describe())
+        monkeypatch.setattr(Matrix, "times", lambda *given: lines.append(describe()) or times(*given))
         return nullcontext()
 
     monkeypatch.setattr("ncpc.solver.driver.working", watching)

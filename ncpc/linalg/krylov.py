@@ -9,7 +9,7 @@ import numpy as np
 
 from ncpc.linalg.budget import check_time
 from ncpc.support.arrays import Floats
-from ncpc.support.loops import Loop, is_native, stretches
+from ncpc.support.loops import Loop, fresh, is_native, stretches
 from ncpc.support.rows import inner, over_rows
 
 _PATIENCE = 12  # steps in which the residual must halve
@@ -112,7 +112,7 @@ def gmres(
 
     It ends at the `allowed` residual, after `most` steps, or when `patience` steps have not halved it.
     """
-    basis, directions = np.empty((most + 1, right.size)), np.empty((most, right.size))
+    basis, directions = fresh(2 * (most + 1) * right.size).reshape(2, most + 1, right.size)
     hessenberg, left_null = np.zeros((most + 1, most)), np.ones(most + 1)
     rests, steps = [norm(right)], 0
     basis[0] = right / rests[0]

@@ -21,6 +21,7 @@ _WEAK = 1e-2  # of its row's largest: an entry that is left out of the first try
 _LARGE = 0.25  # of its row's largest: an entry that is factorised
 _MOST_LARGE = 6  # in a row, on average; with more, even the incomplete factors cost too much
 _BOOST = 1.05  # of the diagonal, so that dropping entries does not leave the rest singular
+_CHANGE, _FEW = 0.2, 0.01  # of an entry, and of all entries: less than what dropping the small ones changes
 _COST = 2000  # operations that take as long as factorising one entry
 _INCOMPLETE = {
     "drop_tol": 1e-2,
@@ -38,50 +39,54 @@ def _is_large(value: Any, column_factor: Any, row_level: Any) -> Any:
     return np.abs(value) * column_factor > row_level
 
 
-def approximate_inverse(matrix: Matrix, matching: Ints) -> Solve:
-    """`matching` has the position of the entry that each row is matched with."""
-    pattern, factors = matrix.pattern, 1 / np.sqrt(matrix.column_maxima() + 1e-300)
-    is_large = _is_large(pattern, matrix.values, factors, _LARGE * matrix.row_maxima(factors))
-    is_large[matching] = False
-    at, places = positions(is_large), pattern.indices[matching]
-    back, pivots = np.argsort(places), np.where(matrix.values[matching] == 0, 1.0, matrix.values[matching])
-    if 0 < at.size <= _MOST_LARGE * matrix.size:
-        rows = np.repeat(places, np.diff(np.searchsorted(at, pattern.indptr)))
-        with suppress(RuntimeError):  # a pivot of 0
-            order, solve = _incomplete_lu(_BOOST * pivots[back], rows, pattern.indices[at], matrix.values[at])
-            into, out_of = back[order], np.argsort(order)
-            return lambda right: solve(right.take(into)).take(out_of)
-    return lambda right: (right / pivots)[back]
+class ApproximateInverse:
+    def __init__(self, matrix: Matrix, matching: Ints) -> None:
+        """`matching` has the position of the entry that each row is matched with."""
+        pattern, factors = matrix.pattern, 1 / np.sqrt(matrix.column_maxima() + 1e-300)
+        is_large = _is_large(pattern, matrix.values, factors, _LARGE * matrix.row_maxima(factors))
+        is_large[matching] = False
+        at, places = positions(is_large), pattern.indices[matching]
+        self.matching, self._used = matching, np.append(matching, at)
+        self._values = matrix.values[self._used]
+        back, pivots = np.argsort(places), matrix.values[matching]
+        pivots[pivots == 0] = 1
+        self.times: Solve = lambda right: (right / pivots)[back]
+        if 0 < at.size <= _MOST_LARGE * matrix.size:
+            rows = np.repeat(places, np.diff(np.searchsorted(at, pattern.indptr)))
+            with suppress(RuntimeError):  # a pivot of 0
+                large = rows, pattern.indices[at], matrix.values[at]
+                self.times = _incomplete_lu(_BOOST * pivots[back], *large, back)
+
+    def suits(self, matrix: Matrix) -> bool:
+        """Whether nearly all the entries that it was made of are nearly the same in this matrix."""
+        changed = np.abs(matrix.values[self._used] - self._values) > _CHANGE * np.abs(self._values)
+        return bool(changed.mean() <= _FEW)
 
 
-def _incomplete_lu(diagonal: Floats, rows: Any, columns: Any, values: Floats) -> tuple[Ints, Solve]:
-    """An order of the unknowns, and a solver in that order.
+def _incomplete_lu(diagonal: Floats, rows: Any, columns: Any, values: Floats, sources: Ints) -> Solve:
+    """A solver, which finds the right side of row i at sources[i].
 
-    It is the order of Markowitz's counts, taken once. A minimum-degree ordering gives no better factors here,
-    and takes twenty times as long as they do.
+    The unknowns are in the order of Markowitz's counts, taken once. A minimum-degree ordering gives no better
+    factors here, and takes twenty times as long as they do.
     """
-    from scipy.sparse import csc_array, linalg
+    from scipy.sparse import csc_array, linalg, tril, triu
 
     n = diagonal.size
     order = np.argsort(np.bincount(rows, minlength=n) * np.bincount(columns, minlength=n), kind="stable")
-    number = np.argsort(order).astype(np.int32)
+    number, sources = np.argsort(order).astype(np.int32), sources[order]
     ends = np.append(number[rows], number), np.append(number[columns], number)
     array = csc_array((np.append(values, diagonal), ends), (n, n))
     factors = watched(lambda: linalg.spilu(array, **_INCOMPLETE), _COST * values.size)
-    return order, _in_one_loop(factors) if is_native(factors.nnz) else factors.solve
-
-
-def _in_one_loop(factors: Any) -> Solve:
-    """SuperLU's own solve is made for dense blocks, and takes three times as long with columns this short."""
-    from scipy.sparse import tril, triu
-
-    into, out_of, weights = np.argsort(factors.perm_r), factors.perm_c, 1 / factors.U.diagonal()
-    lower, upper = tril(factors.L.tocsr(), -1), triu(factors.U.tocsr(), 1)
-    rows, columns = np.append(lower.row, upper.row[::-1]), np.append(lower.col, upper.col[::-1])
-    values = np.append(lower.data, (upper.data * weights[upper.col])[::-1])
+    if not is_native(factors.nnz):
+        return lambda right: factors.solve(right.take(sources)).take(number)
+    # SuperLU's own solve is made for dense blocks, and takes three times as long with columns this short.
+    into, out_of = sources[np.argsort(factors.perm_r)], factors.perm_c[number].astype(np.int64)
+    lower, upper, weights = tril(factors.L.tocsr(), -1), triu(factors.U.tocsr(), 1), 1 / factors.U.diagonal()
+    steps = np.append(lower.row, upper.row[::-1]), np.append(lower.col, upper.col[::-1])
+    multiples = np.append(lower.data, (upper.data * weights[upper.col])[::-1])
 
     def solve(right: Floats) -> Floats:
-        _substitute([0, values.size], rows, columns, values, x := right.take(into))
+        _substitute([0, multiples.size], *steps, multiples, x := right.take(into))
         return (x * weights).take(out_of)
 
     return solve

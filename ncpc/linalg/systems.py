@@ -8,9 +8,9 @@ from ncpc.linalg.elimination import Elimination
 from ncpc.linalg.factors import Factors, Solve, analysis, ldl, lu, negative_eigenvalues, pivoted_lu
 from ncpc.linalg.krylov import gmres, norm
 from ncpc.linalg.matrix import Matrix
-from ncpc.linalg.preconditioner import approximate_inverse, largest_product_matching
+from ncpc.linalg.preconditioner import ApproximateInverse, largest_product_matching
 from ncpc.linalg.symmetry import is_symmetric, mirrored, symmetrising_factors
-from ncpc.support.arrays import Bools, Floats, Ints
+from ncpc.support.arrays import Bools, Floats
 
 ITERATIVE, STATIC, PIVOTED = range(3)
 
@@ -29,7 +29,7 @@ class Systems:
     def __init__(self, may_iterate: bool = True) -> None:
         self.way = ITERATIVE if may_iterate else STATIC
         self.first: Bools | None = None
-        self.matching: Ints | None = None
+        self.inverse: ApproximateInverse | None = None
         self._seen: Matrix | None = None
         self._symmetrising: Floats | None = None
 
@@ -175,7 +175,7 @@ class System:
             if self.systems.way == STATIC and error <= min(_ROUNDING * norm(x), 0.1 * size):
                 return x
             if self.systems.way == ITERATIVE and not self._is_matched_anew:
-                self.systems.matching = None
+                self.systems.inverse = None
                 del self._approximate_inverse
                 continue
             self.systems.way += 1
@@ -183,8 +183,11 @@ class System:
 
     @cached_property
     def _approximate_inverse(self) -> Solve:
-        systems = self.systems
-        self._is_matched_anew = systems.matching is None or not self.matrix.values[systems.matching].all()
-        if systems.matching is None or self._is_matched_anew:
-            systems.matching = largest_product_matching(self.matrix)
-        return approximate_inverse(self.matrix, systems.matching)
+        matrix, last = self.matrix, self.systems.inverse
+        self._is_matched_anew = last is None or not matrix.values[last.matching].all()
+        if last is None or self._is_matched_anew:
+            last = ApproximateInverse(matrix, largest_product_matching(matrix))
+        elif not last.suits(matrix):
+            last = ApproximateInverse(matrix, last.matching)
+        self.systems.inverse = last
+        return last.times

@@ -80,16 +80,20 @@ class CompiledProblem(Problem):
             return False
         return n * int(np.count_nonzero(layout.sources >= n)) <= _MOST_DENSE_ENTRIES
 
+    def _nodes_at(self, x: Floats) -> Floats:
+        """Those of the last point are kept: its Jacobian, or its rounding error, is often asked for next."""
+        nodes = self._nodes
+        if nodes is None or not (nodes[: self.size] == x).all():
+            self._nodes = nodes = self.kernels.values(x)
+        return nodes
+
     def values(self, x: Floats) -> Floats:
-        self._nodes = nodes = self.kernels.values(x)
-        return nodes[self.size : 2 * self.size]
+        return self._nodes_at(x)[self.size : 2 * self.size]
 
     def jacobian(self, x: Floats) -> Any:
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        nodes, n = self._nodes, self.size
-        if nodes is None or not np.array_equal(nodes[:n], x):
-            nodes = self.kernels.values(x)
+        nodes, n = self._nodes_at(x), self.size
         slopes = self.kernels.slopes(nodes)
         if self._has_branches:  # an undefined value in a branch not taken would give 0 * NaN
             slopes[np.isnan(nodes[self.layout.targets]) & (self.layout.targets >= 2 * n)] = 0
@@ -109,7 +113,7 @@ class CompiledProblem(Problem):
     def constant_slopes(self, x: Floats) -> Any:
         if self.affine:
             return self.jacobian(x)
-        slopes = self.kernels.slopes(self.kernels.values(x))
+        slopes = self.kernels.slopes(self._nodes_at(x))
         for term, offset in zip(self.layout.terms, self.layout.offsets):
             for slot in _varying_slots(term.formula):
                 slopes[offset + slot * term.size :][: term.size] = np.nan
@@ -166,10 +170,10 @@ class CompiledProblem(Problem):
         return loop(self, run, start, settings)
 
     def rounding(self, x: Floats) -> Floats:
-        return diagnosis.rounding_errors(self.layout, self.kernels.columns, self.kernels.values(x))
+        return diagnosis.rounding_errors(self.layout, self.kernels.columns, self._nodes_at(x))
 
     def underflows(self, x: Floats, rows: Ints) -> bool:
-        return diagnosis.underflows(self.layout, self.kernels.columns, self.kernels.values(x), rows)
+        return diagnosis.underflows(self.layout, self.kernels.columns, self._nodes_at(x), rows)
 
     @cached_property
     def _components(self) -> Ints:
@@ -212,6 +216,6 @@ class CompiledProblem(Problem):
         return self.program.row_name(self._in_program(position))
 
     def undefined_part(self, x: Floats) -> str:
-        nodes = self.kernels.values(x)
+        nodes = self._nodes_at(x)
         rows = np.flatnonzero(~np.isfinite(nodes[self.size : 2 * self.size]) & (self.lower < self.upper))
         return diagnosis.undefined_part(self.program, nodes, rows) if rows.size else ""

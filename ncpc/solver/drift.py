@@ -16,6 +16,8 @@ from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import Run
 from ncpc.solver.tolerances import DROWNED, ROUNDINGS, UNSEEN, row_share, row_terms
 from ncpc.support.arrays import Bools, Floats
+from ncpc.support.portable import clip, select
+from ncpc.support.rows import over_rows
 
 _MARGIN = 100  # times the rows' present error: what still counts as holding, along the ray
 _LARGE = 1e-6  # of the largest variable: those that may have run off together
@@ -47,7 +49,7 @@ def drifting_rows(
     if not problem.affine and not problem.knows_rounding:
         noise = _noise(problem, run, x, f, jacobian, outward)
         terms, error = np.maximum(terms, noise / (ROUNDINGS * EPSILON)), error + noise
-    relative = min(np.max(error / (terms + 1e-300), initial=0, where=terms > 0), row_share(run.options.tol))
+    relative = min(_largest_share(error, terms), row_share(run.options.tol))
     allowed, tried = _MARGIN * np.maximum(relative * terms, error) + 1e-300, [np.zeros(x.size)]
     for direction in _directions(problem, run, x, f, jacobian, binding / (terms + 1e-300), outward):
         if not any(np.array_equal(direction, earlier) for earlier in tried):
@@ -56,6 +58,11 @@ def drifting_rows(
             if (failing := _Ray(problem, run, x, direction, allowed + slack).creeping(jacobian, terms)).any():
                 break
     return failing
+
+
+@over_rows("max")
+def _largest_share(error: Any, terms: Any) -> Any:
+    return select(terms > 0, error / (terms + 1e-300), 0.0)
 
 
 def _noise(problem: Problem, run: Run, x: Floats, f: Floats, jacobian: Any, outward: Floats) -> Floats:
@@ -91,6 +98,11 @@ def _directions(
             yield rest * (np.abs(shares) > _LARGE) / shares.max()
 
 
+@over_rows(1)
+def _on_ray(x: Any, direction: Any, place: float, floor: Any, ceiling: Any) -> Any:
+    return clip(x - direction + place * direction, floor, ceiling)
+
+
 class _Ray:
     """The points x + (place - 1) * direction. Each variable keeps the role that it has at x."""
 
@@ -100,7 +112,7 @@ class _Ray:
     def excess(self, place: float) -> Floats:
         """Each row's violation, as a multiple of what is allowed."""
         problem = self.problem
-        point = np.clip(self.x - self.direction + place * self.direction, problem.floor, problem.ceiling)
+        point = _on_ray(self.x, self.direction, place, problem.floor, problem.ceiling)
         f = evaluate(problem, self.run, point)
         return violations(self.x, f, problem.lower, problem.upper) / self.allowed
 

@@ -17,14 +17,10 @@ from ncpc.solver.problem import Problem
 from ncpc.solver.run import BEST_RESIDUAL, Run, Status, Step, Stop
 from ncpc.solver.search import search
 from ncpc.solver.starts import defined_start
-from ncpc.support import jit
 from ncpc.support.arrays import Floats
 from ncpc.support.errors import ModelError
-from ncpc.support.loops import native_loops
+from ncpc.support.loops import loops_pay, native_loops
 from ncpc.support.progress import working
-
-# Numbers in a Jacobian, from which one solve in NumPy takes some seconds and so repays loading Numba.
-_LARGE_WORK = 2_500_000
 
 
 class Outcome(NamedTuple):
@@ -65,8 +61,9 @@ def solve_problem(problem: Problem, start: Floats, options: Options) -> Outcome:
 
 def _wants_loops(problem: Problem, options: Options) -> bool:
     """Whether passes over long vectors and large matrices run as machine code."""
-    is_large = options.backend != "numpy" and problem.work >= _LARGE_WORK
-    return problem.backend == "native" or (is_large and jit.is_available())
+    if problem.backend == "native":
+        return True
+    return options.backend != "numpy" and loops_pay(problem.work, options.time_limit)
 
 
 def _search(problem: Problem, run: Run, start: Floats) -> Ending:

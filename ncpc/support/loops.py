@@ -15,6 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from ncpc.support import jit
+from ncpc.support.cache import code_version, digest, is_stored, store
+
+# Numbers in a Jacobian, from which one solve in NumPy takes some seconds and so repays loading Numba.
+_LARGE_WORK = 2_500_000
+_PATIENT = 40  # seconds: a time limit that leaves room for compiling the loops, if no earlier solve has
 _SHORTEST = 20_000  # elements; NumPy's temporaries for fewer stay in the cache
 _STRETCH = 150_000  # elements, which take some fifty times as long as a call
 _STAGES = "support", "linalg", "solver", "codegen"  # the parts of the package that have such loops
@@ -31,6 +37,17 @@ def native_loops(enabled: bool) -> Iterator[None]:
         yield
     finally:
         _spares.reset(token)
+
+
+def loops_pay(work: int, seconds: float | None) -> bool:
+    """Whether they do in a solve with this many numbers in its Jacobian, and this time limit."""
+    if work < _LARGE_WORK:
+        return False
+    if not is_stored(marker := digest("native loops", code_version(*_STAGES))):
+        if seconds is not None and seconds < _PATIENT:
+            return False
+        store(marker, True)
+    return jit.is_available()
 
 
 def is_native(length: int) -> bool:
@@ -93,9 +110,8 @@ class Loop:
         from ncpc.support.jit.compiler import native
         from ncpc.support.jit.crew import shared_out
 
-        return partial(
-            shared_out, native(*_STAGES, nogil=True, _nrt=False, fastmath=self._fastmath)(self._function)
-        )
+        compiler = native(*_STAGES, nogil=True, _nrt=False, no_rewrites=True, fastmath=self._fastmath)
+        return partial(shared_out, compiler(self._function))
 
     def __call__(self, cuts: Iterable[int], *arguments: Any) -> list[Any]:
         """What it returns for each stretch between the cuts."""

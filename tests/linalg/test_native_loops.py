@@ -14,7 +14,6 @@ from ncpc.linalg.gathering import gathered
 from ncpc.linalg.matrix import Matrix
 from ncpc.linalg.relaxation import relaxation
 from ncpc.linalg.structure import is_wide
-from ncpc.solver import driver
 from ncpc.support import loops
 from ncpc.support import rows as row_passes
 from ncpc.support.arrays import positions, summed_by, taken
@@ -26,7 +25,7 @@ def _all_is_large(monkeypatch):
     monkeypatch.setattr(loops, "_SHORTEST", 1)
     monkeypatch.setattr(loops, "_STRETCH", 700)
     monkeypatch.setattr(row_passes, "_MANY_ROWS", 1000)
-    monkeypatch.setattr(driver, "_LARGE_WORK", 0)
+    monkeypatch.setattr(loops, "_LARGE_WORK", 0)
     monkeypatch.setenv("NCPC_THREADS", "3")
 
 
@@ -105,8 +104,9 @@ def test_incomplete_factors_that_drop_nothing_solve(monkeypatch):
     array, expected = random_array(1, 60), np.arange(60.0)
     np.fill_diagonal(array, 0)
     rows, columns = np.nonzero(array)
-    order, solve = preconditioner._incomplete_lu(np.full(60, 9.0), rows, columns, array[rows, columns])
-    assert np.allclose(solve((array @ expected + 9 * expected)[order]), expected[order])
+    backwards = np.arange(60)[::-1]
+    solve = preconditioner._incomplete_lu(np.full(60, 9.0), rows, columns, array[rows, columns], backwards)
+    assert np.allclose(solve((array @ expected + 9 * expected)[backwards]), expected)
 
 
 @pytest.mark.parametrize(
@@ -144,3 +144,19 @@ def test_solves_on_several_threads_do_not_disturb_each_other():
 def test_the_numpy_back_end_compiles_nothing(monkeypatch):
     monkeypatch.setattr(loops.Loop, "__call__", lambda *_: pytest.fail("a native loop ran"))
     assert ncpc.load(references.MODELS / "obstacle.ncp").solve(backend="numpy").status == "solved"
+
+
+def test_a_short_time_limit_is_not_spent_on_compiling(monkeypatch, tmp_path):
+    monkeypatch.setenv("NCPC_CACHE_DIR", str(tmp_path))
+    assert [loops.loops_pay(1, seconds) for seconds in (5, None, 5)] == [False, True, True]
+
+
+def test_memory_is_used_again_only_when_no_view_of_it_is_left():
+    with loops.native_loops(True):
+        array = loops.fresh(200_000)
+        address, view = array.ctypes.data, array[5:][:10]
+        del array
+        other = loops.fresh(200_000)
+        assert not np.shares_memory(other, view)
+        del view
+        assert loops.fresh(200_000).ctypes.data == address

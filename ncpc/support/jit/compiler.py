@@ -13,6 +13,7 @@ from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from ncpc.support.cache import code_version, digest, fetch, store
 from ncpc.support.jit import is_available
@@ -30,7 +31,7 @@ class _Cache(NullCache):
         return digest(self.key, numba.__version__, str(signature), repr(codegen.magic_tuple()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that machine code needs; the rest of the compiler takes 0.4 s to load
         if payload := fetch(self._entry(signature, context.codegen())):
             with suppress(Exception):  # then it is compiled again
                 return compiler.CompileResult._rebuild(context, *payload)
@@ -82,7 +83,8 @@ def native(*stages: str, **options: Any) -> Callable[[Any], Any]:
 
 def c_function(function: Any, signature: Any, key: str) -> Any:
     """A function to be called by its `.address`. `key` must change whenever its code does."""
-    compiled: Any = CFunc(_in_a_module(function), (signature.args, signature.return_type), {}, dict(OPTIONS))
+    options = OPTIONS | {"no_cfunc_wrapper": False}
+    compiled: Any = CFunc(_in_a_module(function), (signature.args, signature.return_type), {}, options)
     compiled._cache = _Cache(key)
     with working("compiling the model to machine code (once)"):
         compiled.compile()

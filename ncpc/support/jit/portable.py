@@ -9,8 +9,8 @@ from numba.extending import overload, register_jitable
 
 from ncpc.support import portable
 
-# Division by 0 gives infinity or NaN, as in NumPy.
-OPTIONS = {"error_model": "numpy"}
+# Division by 0 gives infinity or NaN, as in NumPy. Numba need not make an entry for C beside each function.
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Code that allocates nothing needs no reference counts.
 BORROWING = OPTIONS | {"_nrt": False}
 INLINED = BORROWING | {"forceinline": True, "fastmath": {"contract"}}  # fused multiply-adds

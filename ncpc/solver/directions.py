@@ -7,7 +7,7 @@ import numpy as np
 from ncpc.solver.matrices import absolute_times, column_sizes, row_sizes, solve_rows
 from ncpc.solver.merit import bounded_phi
 from ncpc.support.arrays import Floats
-from ncpc.support.portable import clip, portable, select
+from ncpc.support.portable import clip, inlined, portable, select
 from ncpc.support.rows import inner, largest, over_rows
 
 _FLAT = 1e2  # a row that a move of this many units would not cancel is measured by its value instead
@@ -95,7 +95,7 @@ def _squares(x: Any, f: Any, lower: Any, upper: Any, units: Any, scale: Any, mu:
     return bounded_phi(0.0 * x, scale * f, (lower - x) / units, (upper - x) / units, mu, p)[0] ** 2
 
 
-@portable
+@inlined
 def squared_norm(problem: Any, gauge: Gauge, x: Floats, f: Floats, mu: float) -> float:
     """|Phi_p|^2, smoothed by mu. It is NaN where F is not finite."""
     return _squares(x, f, problem.lower, problem.upper, gauge.units, gauge.scale, mu, gauge.p)

@@ -7,8 +7,10 @@ from numba.extending import register_jitable
 
 from ncpc.solver import matrices
 from ncpc.support.arrays import Floats
+from ncpc.support.jit.addresses import array_of
 from ncpc.support.jit.portable import BORROWING, OPTIONS, implements
 from ncpc.support.jit.vectors import add_multiple
+from ncpc.support.portable import copy_into
 
 # Fused multiply-adds and reordered sums; infinities and NaN keep their meaning.
 _FAST = OPTIONS | {"fastmath": {"contract", "reassoc"}}
@@ -78,14 +80,15 @@ def _eliminate(table: Floats) -> None:
 
 
 @register_jitable(**OPTIONS)
-def _normal_equations(table: Floats, damping: float) -> Floats:
+def _to_normal_equations(table: Floats, damping: float) -> None:
     normal = np.zeros(table.shape)
     for j in range(len(table)):
         normal[j, j] = damping
         for i in range(len(table)):
             if table[i, j] != 0:
                 add_multiple(normal[j], table[i, j], table[i])
-    return normal
+    for i in range(len(table)):
+        copy_into(table[i], 0, normal[i])
 
 
 @implements(matrices.solve_rows, _FAST)
@@ -99,17 +102,15 @@ def _solve_rows(
     damping: float,
 ) -> Floats:
     n, count = right.size, 0
-    solution, coupled = (
-        np.zeros(n),
-        np.empty(n, np.uint64),
-    )  # unsigned, so that no index is checked for its sign
+    # The numbers of the coupled unknowns are unsigned, so that no index is checked for its sign.
+    solution, coupled = np.zeros(n), array_of(run.unknowns)
     for i in range(n):
         if weights[i] == 0 and damping == 0:  # this row gives its unknown outright
             solution[i] = right[i] / diagonal[i]
         else:
             coupled[count] = i
             count += 1
-    table = np.empty((count, count + 1))
+    table = array_of((run.system[0], (count, count + 1)))
     for a in range(count):
         i, known = coupled[a], 0.0
         for j in range(n if count < n else 0):
@@ -119,7 +120,7 @@ def _solve_rows(
         table[a, a] += diagonal[i]
         table[a, count] = right[i] - weights[i] * known
     if damping > 0:
-        table = _normal_equations(table, damping)
+        _to_normal_equations(table, damping)
     _eliminate(table)
     for a in range(count):
         solution[coupled[a]] = table[a, count]

@@ -9,35 +9,34 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ncpc.runtime.machine import STAGES
-from ncpc.runtime.machine.problem import NativeProblem, NativeRun, borrowed
+from ncpc.runtime.machine.problem import NativeProblem, NativeRun, chain_links
 from ncpc.solver.attempts import first_variant
 from ncpc.solver.driver import Outcome
 from ncpc.solver.methods.newton import Variant, newton
 from ncpc.solver.methods.paper import PaperSettings, algorithm_4_1
 from ncpc.solver.options import Options
 from ncpc.solver.problem import DENSE_SIZE
-from ncpc.solver.run import BEST_RESIDUAL, FIGURES, NEXT_POLL, Run, Status
+from ncpc.solver.run import EVALUATIONS, FIGURES, ITERATIONS, JACOBIANS, NEXT_POLL, Run, Status
 from ncpc.solver.tolerances import PLAIN
 from ncpc.support.arrays import Floats, Ints
+from ncpc.support.jit.addresses import array_of, span_of
 from ncpc.support.jit.compiler import native
+from ncpc.support.jit.portable import OPTIONS
+
+_SOLVED = Status.SOLVED
 
 
-@register_jitable
-def _problem(
-    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int
-) -> NativeProblem:
-    bounds = borrowed(bounds)
-    return NativeProblem(
-        bounds[0],
-        bounds[1],
-        bounds[0],
-        bounds[1],
-        affine,
-        borrowed(table),
-        borrowed(links),
-        borrowed(nodes),
-        slopes,
-    )
+@register_jitable(**OPTIONS)
+def _set_up(
+    bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int,
+    tally: Floats, address: int, room: Floats,
+) -> tuple[NativeProblem, NativeRun]:  # fmt: skip
+    """`room` is shared out for the slopes, a linear system, its unknowns and the gradients."""
+    bounds, n = array_of(span_of(bounds)), bounds.shape[1]
+    system, rest = room[slopes : slopes + n * (n + 1)], room[slopes + n * (n + 1) :]
+    spans = span_of(table), span_of(links), span_of(nodes), span_of(room[:slopes]), span_of(rest[n:])
+    run = NativeRun(array_of(span_of(tally)), address, span_of(system), span_of(rest[:n].view(np.uint64)))
+    return NativeProblem(bounds[0], bounds[1], bounds[0], bounds[1], affine, *spans), run
 
 
 @native(*STAGES)
@@ -45,8 +44,11 @@ def _newton(
     bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int,
     tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
 ) -> Any:  # fmt: skip
-    problem = _problem(bounds, table, links, affine, nodes, slopes)
-    return newton(problem, NativeRun(borrowed(tally), address), start, Variant(*settings))
+    room = np.empty(slopes + start.size * (nodes.size + 2) + 1)
+    problem, run = _set_up(bounds, table, links, affine, nodes, slopes, tally, address, room)
+    ending = newton(problem, run, start, Variant(*settings))
+    room[0] = 0  # Numba frees an array after its last use, and does not see those of its spans
+    return ending
 
 
 @native(*STAGES)
@@ -54,8 +56,8 @@ def _paper(
     bounds: Floats, table: Ints, links: Ints, affine: bool, nodes: Floats, slopes: int,
     tally: Floats, address: int, start: Floats, settings: tuple[float, ...],
 ) -> Any:  # fmt: skip
-    problem = _problem(bounds, table, links, affine, nodes, slopes)
-    return algorithm_4_1(problem, NativeRun(borrowed(tally), address), start, PaperSettings(*settings))
+    problem, run = _set_up(bounds, table, links, affine, nodes, slopes, tally, address, nodes[:0])
+    return algorithm_4_1(problem, run, start, PaperSettings(*settings))
 
 
 def has_newton() -> bool:
@@ -78,11 +80,10 @@ class NativeLoops:
     def __init__(self, problem: Any) -> None:
         layout, n = problem.layout, problem.size
         self._entries: dict[object, Any] = {algorithm_4_1: _paper}
-        links = np.zeros((0, 3), np.int64)
+        links = np.zeros((0, 4), np.uint32)
         if n <= DENSE_SIZE and problem.is_dense and not problem.has_limits:
             self._entries[newton] = _newton
-            live = np.delete(np.arange(layout.offsets[-1]), problem.dead_slopes)
-            links = np.column_stack([live, layout.targets[live] - n, layout.sources[live]])
+            links = chain_links(layout, np.delete(np.arange(layout.offsets[-1]), problem.dead_slopes))
         # Threads may share `nodes`: they take turns under the interpreter lock, and check which x it holds.
         bounds, nodes = np.array([problem.lower, problem.upper]), np.zeros(layout.nodes)
         self.arguments = (
@@ -119,10 +120,8 @@ class NativeLoops:
         ending, x, _ = _newton(*self.arguments, tally, 0, start, variant)
         if ending != PLAIN:
             return None
-        counts = map(int, tally[:BEST_RESIDUAL].tolist())
-        return Outcome._make(
-            (Status.SOLVED, "Solved by Newton steps.", x, *counts, time.perf_counter() - began, [])
-        )
+        counts = int(tally.item(ITERATIONS)), int(tally.item(EVALUATIONS)), int(tally.item(JACOBIANS))
+        return Outcome(_SOLVED, "Solved by Newton steps.", x, *counts, time.perf_counter() - began, [])
 
     def _needed(self, options: Options) -> Any:
         return (

@@ -3,34 +3,58 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray
 from numba.extending import register_jitable
 
+from ncpc.codegen.layout import Layout
 from ncpc.codegen.native import run_table
 from ncpc.runtime.machine import dense  # noqa: F401  (it registers the native algebra)
 from ncpc.solver import problem as interpreted
 from ncpc.solver.run import EVALUATIONS, JACOBIANS, poll
 from ncpc.support.arrays import Floats, Ints
-from ncpc.support.jit.addresses import call_python, pointer_into
-from ncpc.support.jit.portable import BORROWING, OPTIONS, implements
+from ncpc.support.jit.addresses import array_of, call_python
+from ncpc.support.jit.portable import BORROWING, INLINED, THIN, implements
 from ncpc.support.jit.vectors import add_multiple
 
 
 class NativeProblem(NamedTuple):
+    """All but the bounds are spans."""
+
     lower: Floats
     upper: Floats
     floor: Floats
     ceiling: Floats
     affine: bool
-    table: Ints  # of the kernels
-    links: Ints  # for each slope that counts: its position, its target less n, and its source
-    nodes: Floats  # their values at the last point evaluated
-    slope_count: int
+    table: Any  # of the kernels
+    links: Any  # see `chain_links`
+    nodes: Any  # their values at the last point evaluated
+    slopes: Any
+    gradients: Any  # see `chain_links`. The Jacobian is a view of it, and lasts until the next is made
 
 
 class NativeRun(NamedTuple):
     tally: Floats
     address: int  # of the Python Run
+    system: Any  # the span of a linear system
+    unknowns: Any  # and that of the numbers of its unknowns
+
+
+def chain_links(layout: Layout, live: Ints) -> Ints:
+    """The chain rule, forwards. A link adds slopes[at] * gradients[source:][:length] to gradients[to:].
+
+    `gradients` has a row for each node past the variables, and then a 1. Each row is 0 outside a span, which
+    is often short. `live` are the positions of the slopes that count.
+    """
+    n, targets, sources = layout.size, layout.targets[live], layout.sources[live]
+    firsts, lasts = np.full(layout.nodes, n), np.zeros(layout.nodes, np.int64)
+    firsts[:n], lasts[:n] = np.arange(n), np.arange(n) + 1
+    for level in layout.levels:
+        at = slice(*np.searchsorted(live, [level.start, level.stop]))
+        np.minimum.at(firsts, targets[at], firsts[sources[at]])
+        np.maximum.at(lasts, targets[at], lasts[sources[at]])
+    cells = np.append(np.full(n, (layout.nodes - n) * n), np.arange(layout.nodes - n) * n + firsts[n:])
+    lengths = (lasts - firsts)[sources]
+    links = np.column_stack([live, (targets - n) * n + firsts[sources], cells[sources], lengths])
+    return links[lengths > 0].astype(np.uint32)
 
 
 @implements(poll, BORROWING)
@@ -38,56 +62,44 @@ def _poll(run: NativeRun) -> None:
     call_python(run.address)
 
 
+@register_jitable(**INLINED)
+def _complete(problem: NativeProblem, x: Floats) -> None:
+    nodes = array_of(problem.nodes)
+    for k in range(nodes.size):
+        nodes[k] = x[k] if k < x.size else 0.0
+    run_table(array_of(problem.table), nodes, 0)
+
+
 @implements(interpreted.evaluate_into, BORROWING)
 def _evaluate_into(problem: NativeProblem, run: NativeRun, x: Floats, f: Floats) -> None:
-    n, nodes = x.size, problem.nodes
     run.tally[EVALUATIONS] += 1
-    for k in range(nodes.size):
-        nodes[k] = x[k] if k < n else 0.0
-    run_table(problem.table, nodes, 0)
-    for k in range(n):
-        f[k] = nodes[n + k] if problem.lower[k] < problem.upper[k] else 0.0
-
-
-@implements(interpreted.differentiate)
-def _differentiate(problem: NativeProblem, run: NativeRun, x: Floats) -> Any:
-    n, nodes = x.size, problem.nodes
-    run.tally[JACOBIANS] += 1
-    for k in range(n):
-        if nodes[k] != x[k]:
-            interpreted.evaluate_into(problem, run, x, np.empty(n))  # type: ignore[arg-type]
-            run.tally[EVALUATIONS] -= 1  # it is part of the Jacobian's cost
-            break
-    slopes, gradients = np.empty(problem.slope_count + 1), np.zeros((nodes.size - n, n))
-    run_table(problem.table, nodes, np.int64(slopes.ctypes.data))
-    _accumulate(gradients, np.empty((len(gradients), 2), np.int64), problem.links, slopes)
-    return gradients[:n]
+    _complete(problem, x)
+    for k in range(x.size):
+        f[k] = array_of(problem.nodes)[x.size + k] if problem.lower[k] < problem.upper[k] else 0.0
 
 
 @register_jitable(**BORROWING)
-def _accumulate(gradients: Floats, spans: Ints, links: Ints, slopes: Floats) -> None:
-    """The chain rule, forwards. Each gradient is 0 outside its span, which is often short."""
-    n = gradients.shape[1]
-    for node in range(len(spans)):
-        spans[node, 0], spans[node, 1] = n, 0
+def _accumulate(problem: NativeProblem, x: Floats) -> None:
+    nodes, slopes = array_of(problem.nodes), array_of(problem.slopes)
+    gradients, links = array_of(problem.gradients), array_of(problem.links)
+    for k in range(x.size):
+        if nodes[k] != x[k]:
+            _complete(problem, x)
+            break
+    run_table(array_of(problem.table), nodes, np.int64(slopes.ctypes.data))
+    for k in range(gradients.size):
+        gradients[k] = 0.0
+    gradients[-1] = 1.0
     for k in range(len(links)):
-        slope, target, source = slopes[links[k, 0]], links[k, 1], links[k, 2]
-        if source < n:
-            first, last = source, source + 1
-            gradients[target, source] += slope
+        slope, to, source, length = slopes[links[k, 0]], links[k, 1], links[k, 2], links[k, 3]
+        if length == 1:
+            gradients[to] += slope * gradients[source]
         else:
-            first, last = spans[source - n, 0], spans[source - n, 1]
-            if last - first == 1:
-                gradients[target, first] += slope * gradients[source - n, first]
-            elif last > first:
-                add_multiple(gradients[target, first:last], slope, gradients[source - n, first:last])
-        spans[target, 0], spans[target, 1] = min(spans[target, 0], first), max(spans[target, 1], last)
+            add_multiple(gradients[to : to + length], slope, gradients[source : source + length])
 
 
-@register_jitable(**OPTIONS)
-def borrowed(array: Any) -> Any:
-    """The same memory without a reference count, which costs as much as the arithmetic of a small model.
-
-    The caller keeps the array alive.
-    """
-    return carray(pointer_into(array), array.shape)
+@implements(interpreted.differentiate, THIN)
+def _differentiate(problem: NativeProblem, run: NativeRun, x: Floats) -> Any:
+    run.tally[JACOBIANS] += 1
+    _accumulate(problem, x)
+    return array_of((problem.gradients[0], (x.size, x.size)))

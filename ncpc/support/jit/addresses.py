@@ -27,13 +27,37 @@ ints_at, floats_at = _pointer_to(types.int64), _pointer_to(types.float64)
 
 
 @intrinsic
-def pointer_into(typing: Any, array: Any) -> Any:
-    """A pointer to the first element of an array. It does not keep the array alive."""
+def span_of(typing: Any, array: Any) -> Any:
+    """The pointer and the shape of a contiguous array. The caller keeps that alive.
+
+    Each call counts a reference to each array that it is passed, within tuples too, and in a small model that
+    costs as much as the arithmetic. A span is passed for nothing.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
+        parts = context.make_array(array)(context, builder, args[0])
+        return context.make_tuple(builder, signature.return_type, [parts.data, parts.shape])
 
-    return types.CPointer(array.dtype)(array), lower
+    return types.Tuple([types.CPointer(array.dtype), types.UniTuple(types.intp, array.ndim)])(array), lower
+
+
+@intrinsic
+def array_of(typing: Any, span: Any) -> Any:
+    """An array in the memory of a span, which it does not own."""
+    kind = types.Array(span[0].dtype, len(span[1]), "C")
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, shape = cgutils.unpack_tuple(builder, args[0])
+        strides = [context.get_constant(types.intp, kind.dtype.bitwidth // 8)]
+        for length in cgutils.unpack_tuple(builder, shape)[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(span), lower
 
 
 @intrinsic

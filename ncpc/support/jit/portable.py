@@ -13,7 +13,9 @@ from ncpc.support import portable
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Code that allocates nothing needs no reference counts.
 BORROWING = OPTIONS | {"_nrt": False}
+THIN = OPTIONS | {"forceinline": True}  # in its caller, a short function needs fewer of them
 INLINED = BORROWING | {"forceinline": True, "fastmath": {"contract"}}  # fused multiply-adds
+_SHORT = 300  # bytes of Python code: a few calls
 
 
 def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:
@@ -53,7 +55,7 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
 
     overload(
         whole,
-        jit_options=OPTIONS if isinstance(kind, int) else INLINED if kind == "max" else BORROWING,
+        jit_options=THIN if isinstance(kind, int) else INLINED if kind == "max" else BORROWING,
         strict=False,
     )(specialise)
 
@@ -61,7 +63,8 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
 def register_marked() -> None:
     """Those that have been marked since the last call. The caller holds Numba's lock."""
     while portable.PORTABLE:
-        register_jitable(**OPTIONS)(portable.PORTABLE.pop())
+        function = portable.PORTABLE.pop()
+        register_jitable(**THIN if len(function.__code__.co_code) <= _SHORT else OPTIONS)(function)
     while portable.INLINE:
         register_jitable(**INLINED)(portable.INLINE.pop())
     while portable.ROW_LOOPS:

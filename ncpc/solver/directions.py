@@ -7,7 +7,7 @@ import numpy as np
 from ncpc.solver.matrices import absolute_times, column_sizes, row_sizes, solve_rows
 from ncpc.solver.merit import bounded_phi
 from ncpc.support.arrays import Floats
-from ncpc.support.portable import clip, inlined, portable, select
+from ncpc.support.portable import clip, inlined, portable, select, thin
 from ncpc.support.rows import inner, largest, over_rows
 
 _FLAT = 1e2  # a row that a move of this many units would not cancel is measured by its value instead
@@ -72,13 +72,18 @@ def local_units(problem: Any, jacobian: Any, x: Floats, f: Floats, share: float,
     return _units(reach, sizes, problem.lower, problem.upper)
 
 
-@over_rows(1)
-def _scale(sizes: Any, f: Any, weight: float) -> Any:
+@inlined
+def scale_of(sizes: Any, f: Any, weight: float) -> Any:
     size = np.maximum(sizes, np.abs(f) / _FLAT)
     return weight / select(size > 1e-300, size, 1.0)
 
 
-@portable
+@over_rows(1)
+def _scale(sizes: Any, f: Any, weight: float) -> Any:
+    return scale_of(sizes, f, weight)
+
+
+@thin
 def row_scale(jacobian: Any, f: Floats, units: Floats, weight: float) -> Floats:
     """`weight` over the most that a move of one unit changes each row."""
     return _scale(row_sizes(jacobian, units), f, weight)
@@ -107,7 +112,7 @@ def _phi_rows(x: Any, f: Any, lower: Any, upper: Any, units: Any, scale: Any, mu
     return -slope_x, -slope_f * scale, value
 
 
-@portable
+@thin
 def phi_rows(problem: Any, gauge: Gauge, x: Floats, f: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
     """Newton's equations for Phi_p: the diagonal, the weights and the right side of `solve_rows`."""
     return _phi_rows(x, f, problem.lower, problem.upper, gauge.units, gauge.scale, mu, gauge.p)
@@ -127,8 +132,8 @@ def active_set_rows(x: Any, f: Any, lower: Any, upper: Any, units: Any, scale: A
     return np.abs(sides), select(sides == 0, scale, 0.0), right
 
 
-@over_rows(1)
-def onto_sides(x: Any, lower: Any, upper: Any, sides: Any) -> Any:
+@inlined
+def on_its_side(x: Any, lower: Any, upper: Any, sides: Any) -> Any:
     return select(sides == 0, clip(x, lower, upper), select(sides < 0, lower, upper))
 
 
@@ -146,7 +151,7 @@ def _product(a: Any, b: Any) -> Any:
     return a * b
 
 
-@portable
+@thin
 def newton_direction(
     problem: Any,
     run: Any,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncpc.solver.directions import active_set_rows, gauge_at, guess_sides, onto_sides
+from ncpc.solver.directions import active_set_rows, gauge_at, guess_sides, on_its_side
 from ncpc.solver.drift import drifting_rows
 from ncpc.solver.matrices import absolute_times, column_sizes, solve_rows, times
 from ncpc.solver.points import evaluate, linearise, violations
@@ -143,8 +143,8 @@ def judge_nearby(problem: Problem, run: Run, x: Floats, converged: bool = False)
     sides = guess_sides(x, best.f, lower, upper, gauge.units, gauge.scale)
     ahead = np.where(np.where(best.f == 0, run.start - x, best.f) > 0, lower, upper)
     candidates = [
-        onto_sides(x, lower, upper, near * sides),
-        onto_sides(x, lower, upper, near * np.where(x - lower < upper - x, -1, 1)),
+        on_its_side(x, lower, upper, near * sides),
+        on_its_side(x, lower, upper, near * np.where(x - lower < upper - x, -1, 1)),
         np.where(best.failing & np.isfinite(ahead), ahead, x),  # a row that fades may never turn
         np.where(best.failing & (np.abs(x) < _VANISHED * np.abs(run.start)), 0.0, x),
         np.where(np.abs(x) < _VANISHED * np.abs(run.start), 0.0, x),

@@ -7,14 +7,14 @@ import numpy as np
 from ncpc.solver.matrices import drop_infinite
 from ncpc.solver.problem import differentiate, evaluate_into
 from ncpc.support.arrays import Floats
-from ncpc.support.portable import clip, inlined, portable, select
+from ncpc.support.portable import clip, inlined, portable, select, thin
 from ncpc.support.rows import over_rows
 
 EPSILON = float(np.finfo(float).eps)
 _NUDGE = 1e-8
 
 
-@portable
+@thin
 def evaluate(problem: Any, run: Any, x: Floats) -> Floats:
     f = np.empty(x.size)
     evaluate_into(problem, run, x, f)

@@ -29,12 +29,19 @@ class RowLoop(NamedTuple):
 
 
 PORTABLE: list[Callable[..., Any]] = []
+THIN: list[Callable[..., Any]] = []
 INLINE: list[Callable[..., Any]] = []
 ROW_LOOPS: list[RowLoop] = []
 
 
 def portable(function: F) -> F:
     PORTABLE.append(function)
+    return function
+
+
+def thin(function: F) -> F:
+    """Marks a portable function that may allocate, and is short enough to be put in its callers."""
+    THIN.append(function)
     return function
 
 

@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 from ncpc.solver import matrices
 from ncpc.support.arrays import Floats
 from ncpc.support.jit.addresses import array_of
-from ncpc.support.jit.portable import BORROWING, OPTIONS, implements
+from ncpc.support.jit.portable import BORROWING, OPTIONS, THIN, implements
 from ncpc.support.jit.vectors import add_multiple
 from ncpc.support.portable import copy_into
 
@@ -16,7 +16,7 @@ from ncpc.support.portable import copy_into
 _FAST = OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
-@implements(matrices.row_sizes)
+@implements(matrices.row_sizes, THIN)
 def _row_sizes(jacobian: Floats, units: Floats) -> Floats:
     sizes = np.zeros(len(jacobian))
     for j in range(sizes.size):  # by columns, no maximum waits for the one before it
@@ -25,7 +25,7 @@ def _row_sizes(jacobian: Floats, units: Floats) -> Floats:
     return sizes
 
 
-@implements(matrices.column_sizes)
+@implements(matrices.column_sizes, THIN)
 def _column_sizes(jacobian: Floats, weights: Floats) -> Floats:
     sizes = np.zeros(len(jacobian))
     for i in range(sizes.size):

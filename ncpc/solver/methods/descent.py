@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 
 from ncpc.solver.attempts import Solution, confirmed
-from ncpc.solver.directions import guess_sides, onto_sides
+from ncpc.solver.directions import guess_sides, on_its_side
 from ncpc.solver.merit import bounded_phi
 from ncpc.solver.points import evaluate
 from ncpc.solver.problem import Problem
@@ -58,7 +58,7 @@ def accelerated_descent(problem: Problem, run: Run, start: Floats) -> Solution |
     else:
         if idle < patience:
             return confirmed(
-                problem, run, onto_sides(x, lower, upper, guess_sides(x, f, lower, upper, 1.0, scale))
+                problem, run, on_its_side(x, lower, upper, guess_sides(x, f, lower, upper, 1.0, scale))
             )
     return None
 

@@ -8,14 +8,14 @@ from ncpc.solver.directions import (
     Gauge,
     active_set_rows,
     newton_direction,
-    onto_sides,
+    on_its_side,
     phi_rows,
     squared_norm,
 )
 from ncpc.solver.points import evaluate
 from ncpc.support.arrays import Floats
-from ncpc.support.portable import clip, portable, select
-from ncpc.support.rows import inner, over_rows, projected
+from ncpc.support.portable import clip, inlined, portable, select
+from ncpc.support.rows import inner, over_rows
 
 _DECREASE = 1e-4  # Armijo's constant
 _MOST_TRIALS, _HALVINGS = 12, 6  # after these halvings a step is cut to a fifth each time
@@ -26,53 +26,44 @@ _MOST_FACTOR = 3.0  # the logarithm of the most by which one step multiplies a v
 _ALMOST = 0.99  # of the way to a bound
 _CANCELLED = 1e-6  # a step that leaves less of a variable is aimed at 0, and the rest is its error
 _STRAIGHT, _SHORT, _LOGARITHMIC = range(3)
+_ANYWHERE, _INSIDE, _ON_SIDES = range(3)  # where a trial is put; the last is on the bounds that were guessed
 
 
-@over_rows(1)
-def _moved(
-    x: Any, step: Any, length: float, floor: Any, ceiling: Any, sides: Any, curve: int, noise: float
-) -> Any:
-    """x + length * step, the same stopped short of the bounds, or the same step in the logarithm of x.
+@inlined
+def _moved(x: Any, step: Any, floor: Any, ceiling: Any, sides: Any, curve: int, noise: float) -> Any:
+    """x + step, the same stopped short of the bounds, or the same step in the logarithm of x.
 
     Prices, and quantities under a power, move by factors. The last two keep them within F's domain.
     """
     if curve == _STRAIGHT:
-        moved = x + length * step
-        return select((floor == 0) & (np.abs(moved) < noise * x), 0.0, moved)
+        return select((floor == 0) & (np.abs(x + step) < noise * x), 0.0, x + step)
     size = select((floor >= 0) & (x > floor) & ((sides == 0) | (curve == _SHORT)), x, np.nan)
-    move = select(
-        size > 0, size * np.expm1(clip(length * step / size, -_MOST_FACTOR, _MOST_FACTOR)), length * step
-    )
+    move = select(size > 0, size * np.expm1(clip(step / size, -_MOST_FACTOR, _MOST_FACTOR)), step)
     return x + (clip(move, _ALMOST * (floor - x), _ALMOST * (ceiling - x)) if curve == _SHORT else move)
+
+
+@over_rows(1)
+def _trial(
+    x: Any, step: Any, length: float, floor: Any, ceiling: Any, sides: Any,
+    curve: int, noise: float, place: int,
+) -> Any:  # fmt: skip
+    moved = _moved(x, length * step, floor, ceiling, sides, curve, noise)
+    if place == _ON_SIDES and curve != _SHORT:
+        return on_its_side(moved, floor, ceiling, sides)
+    return moved if place == _ANYWHERE else clip(moved, floor, ceiling)
 
 
 @portable
 def _best_trial(
     problem: Any, run: Any, gauge: Gauge, x: Floats, step: Floats, length: float, sides: Floats,
-    mu: float, enough: float, inside: bool, exactly: bool,
+    mu: float, enough: float, place: int,
 ) -> tuple[float, Floats, Floats]:  # fmt: skip
-    """The smoothed norm, x and F at the best of the curves, or at the first that is good `enough`.
-
-    The point is projected on the bounds if `inside`, and put on the `sides` guessed if `exactly`.
-    """
-    lowest, best, best_f = np.inf, x, x
+    """The smoothed norm, x and F at the best of the curves, or at the first that is good `enough`."""
+    lowest, best, best_f, noise = np.inf, x, x, 0.0 if problem.affine else _CANCELLED
     for curve in range(1 if problem.affine else 3):
         if curve == _SHORT and lowest < np.inf:
             continue
-        trial = _moved(
-            x,
-            step,
-            length,
-            problem.floor,
-            problem.ceiling,
-            sides,
-            curve,
-            0.0 if problem.affine else _CANCELLED,
-        )
-        if exactly and curve != _SHORT:
-            trial = onto_sides(trial, problem.floor, problem.ceiling, sides)
-        elif inside:
-            trial = projected(trial, problem.floor, problem.ceiling)
+        trial = _trial(x, step, length, problem.floor, problem.ceiling, sides, curve, noise, place)
         f = evaluate(problem, run, trial)
         norm = squared_norm(problem, gauge, trial, f, mu)
         if norm < lowest:
@@ -92,8 +83,7 @@ def _bisected(
     """
     short, long, length, trial, f = _SHORTEST, 1.0, 1.0, x, x
     for _ in range(_BISECTIONS):
-        trial = _moved(x, step, length, problem.floor, problem.ceiling, x, _STRAIGHT, 0.0)
-        trial = projected(trial, problem.floor, problem.ceiling)
+        trial = _trial(x, step, length, problem.floor, problem.ceiling, x, _STRAIGHT, 0.0, _INSIDE)
         f = evaluate(problem, run, trial)
         reached = phi_rows(problem, gauge, trial, f, mu)[2]
         if inner(reached, reached) <= _ACTIVE_SET_DECREASE * inner(phi, phi):
@@ -119,7 +109,7 @@ def searched_step(
         step, length = newton_direction(problem, run, jacobian, rows, x, gauge.units, damped > 0), 1.0
         for attempt in range(_MOST_TRIALS):
             norm, trial, f = _best_trial(
-                problem, run, gauge, x, step, length, sides, mu, enough, inside, False
+                problem, run, gauge, x, step, length, sides, mu, enough, _INSIDE if inside else _ANYWHERE
             )
             if norm <= (1 - _DECREASE * length) * reference:
                 return length, trial, f
@@ -144,7 +134,7 @@ def active_set_step(
     for damped in range(1 + insist):
         step = newton_direction(problem, run, jacobian, rows, x, gauge.units, damped > 0)
         after, trial, trial_f = _best_trial(
-            problem, run, gauge, x, step, 1.0, sides, 0.0, _GOOD * norm, True, True
+            problem, run, gauge, x, step, 1.0, sides, 0.0, _GOOD * norm, _ON_SIDES
         )
         if after <= _ACTIVE_SET_DECREASE * norm:
             return after, trial, trial_f

@@ -10,8 +10,10 @@ from ncpc.solver.directions import (
     local_units,
     phi_rows,
     row_scale,
+    scale_of,
     squared_norm,
 )
+from ncpc.solver.matrices import row_sizes
 from ncpc.solver.methods.line_search import active_set_step, searched_step
 from ncpc.solver.points import evaluate, linearise, violation
 from ncpc.solver.run import ITERATIONS, visit
@@ -48,8 +50,14 @@ _LINGER = 8  # steps within the tolerance, after which the judge is asked
 
 
 @over_rows("max")
-def _drift(scale: Any, old: Any, x: Any, units: Any) -> Any:
-    return np.maximum(np.maximum(scale / old, old / scale), np.abs(x) / units)
+def _growth(x: Any, units: Any) -> Any:
+    return np.abs(x) / units
+
+
+@over_rows("max")
+def _drift(sizes: Any, f: Any, weight: float, scale: Any) -> Any:
+    change = scale_of(sizes, f, weight) / scale
+    return np.maximum(change, 1 / change)
 
 
 @over_rows("sum")
@@ -117,10 +125,11 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
         x, f = trial, trial_f
         lowest, idle = (norm, 0) if norm < 0.5 * lowest else (lowest, idle + 1)
         if idle > 0 or move > _SHORT or violation(x, f, lower, upper) > variant.tol:
+            drift = _growth(x, gauge.units)
             if not problem.affine:
                 jacobian = linearise(problem, run, x)
-            scale = gauge.scale if problem.affine else row_scale(jacobian, f, gauge.units, variant.weight)
-            if _drift(scale, gauge.scale, x, gauge.units) > _DRIFT:
+                drift = max(drift, _drift(row_sizes(jacobian, gauge.units), f, variant.weight, gauge.scale))
+            if drift > _DRIFT:
                 units = local_units(problem, jacobian, x, f, _KEPT, first_units)
                 gauge, before = Gauge(units, row_scale(jacobian, f, units, variant.weight), variant.p), norm
                 norm = squared_norm(problem, gauge, x, f, 0.0)

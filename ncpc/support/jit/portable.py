@@ -15,7 +15,6 @@ OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 BORROWING = OPTIONS | {"_nrt": False}
 THIN = OPTIONS | {"forceinline": True}  # in its caller, a short function needs fewer of them
 INLINED = BORROWING | {"forceinline": True, "fastmath": {"contract"}}  # fused multiply-adds
-_SHORT = 300  # bytes of Python code: a few calls
 
 
 def implements(function: Any, options: dict[str, Any] = OPTIONS) -> Any:
@@ -63,8 +62,9 @@ def _register_row_loop(whole: Any, row: Any, kind: str | int) -> None:
 def register_marked() -> None:
     """Those that have been marked since the last call. The caller holds Numba's lock."""
     while portable.PORTABLE:
-        function = portable.PORTABLE.pop()
-        register_jitable(**THIN if len(function.__code__.co_code) <= _SHORT else OPTIONS)(function)
+        register_jitable(**OPTIONS)(portable.PORTABLE.pop())
+    while portable.THIN:
+        register_jitable(**THIN)(portable.THIN.pop())
     while portable.INLINE:
         register_jitable(**INLINED)(portable.INLINE.pop())
     while portable.ROW_LOOPS:

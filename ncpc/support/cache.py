@@ -5,12 +5,11 @@ each is private to its user, and one that anybody else could have written is ign
 time: whatever goes wrong in it, the caller sees a missing entry and no error.
 """
 
-import hashlib
 import os
 import pickle
 import stat
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -19,6 +18,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ncpc.support.version import PACKAGE, __version__, grammar_path
+
+try:  # hashlib has the same function, but first loads OpenSSL, which takes longer than a small solve
+    from _blake2 import blake2b
+except ImportError:
+    from hashlib import blake2b
 
 T = TypeVar("T")
 
@@ -34,12 +38,12 @@ _CAUTIOUSLY = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 
 def digest(*parts: bytes | str) -> str:
     """A key for these parts in this order."""
-    whole = hashlib.sha256()
+    whole = blake2b(digest_size=_DIGITS // 2)
     for part in parts:
         content = part.encode("utf-8", "surrogatepass") if isinstance(part, str) else part
         whole.update(b"%d:" % len(content))
         whole.update(content)
-    return whole.hexdigest()[:_DIGITS]
+    return whole.hexdigest()
 
 
 @cache
@@ -49,11 +53,24 @@ def code_version(*stages: str) -> str:
     A stage is a module or a folder of the package, such as "codegen/loops". One that does not exist, because
     its code has moved, stands for the whole package.
     """
-    files = [grammar_path()] if "frontend" in stages else []
+    files = [str(grammar_path())] if "frontend" in stages else []
     for stage in stages:
-        found = [*PACKAGE.glob(f"{stage}.py"), *(PACKAGE / stage).rglob("*.py")]
-        files += sorted(found or PACKAGE.rglob("*.py"))
-    return digest(__version__, sys.version, np.__version__, *(path.read_bytes() for path in files))
+        files += sorted(_sources(os.path.join(PACKAGE, stage))) or sorted(_sources(str(PACKAGE)))
+    return digest(__version__, sys.version, np.__version__, *map(_content, files))
+
+
+def _sources(path: str) -> Iterator[str]:
+    """Those of a module or folder. Every run looks for them, and pathlib takes four times as long."""
+    if os.path.isfile(f"{path}.py"):
+        yield f"{path}.py"
+    for folder, inner, names in os.walk(path):
+        inner[:] = [name for name in inner if name != "__pycache__"]
+        yield from (os.path.join(folder, name) for name in names if name.endswith(".py"))
+
+
+def _content(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read()
 
 
 def _path(key: str) -> Path:

@@ -23,24 +23,21 @@ _NAME_ENCODING = (
 # Python has these codecs too, but no file of text is saved in them.
 _NOT_FOR_FILES = {"unicode-escape", "raw-unicode-escape", "idna", "punycode", "undefined", "utf-7", "charmap"}
 # What other code pages look like when they are read as Windows-1252, and Western languages do not.
-_GARBLED = re.compile(
-    r"""
+_GARBLED = r"""
     \ufffd                                             # a byte that Windows-1252 leaves undefined
     | (?<![^\W\d_]) (?![äöüßåæøéÄÖÜÅÆØÉ]+\b) [À-ÿ]{3,} (?![^\W\d_])   # a word with no plain letter: Ìîñêâà
     | (?=[^\0-\x7f]{4}) (?![äöüßåæøéÄÖÜÅÆØÉ]{4}) [^\0-\x7f\xa0–—…•€£«»]{4}   # two bytes to a character: “Œ‹ž
     | [A-Za-z][‚„†‡ˆ‰‹”¡¢£¤¥¯³¹¼¾¿][a-z]{2}            # a sign inside a word: Wroc³aw, K”ln
     | [a-z]{2}[‚„†‡ˆ‰‹¡¢¤¥¯³¹¼¾¿][a-z] | [a-z]{2}‚
     | [A-Za-z][ŽŸŒ][a-z] | [a-z][ŽŸŒ]                  # a rare capital inside a word: ZŸrich, JosŽ
-    """,
-    re.VERBOSE,
-)
+    """
 
 
 def decode_table(content: bytes, file: str, named: str | None) -> str:
     """Like `decode`, for a file whose labels would be garbled by a wrong guess at its code page."""
     if named is None and not content.startswith(_ARCHIVES) and _encoding(content) == "cp1252":
         text = content.decode("cp1252", "replace")
-        if garbled := _GARBLED.search(text):
+        if garbled := re.search(_GARBLED, text, re.VERBOSE):
             message = f"the text is not UTF-8, and as Windows-1252 it seems garbled: '{garbled[0][:40]}'"
             raise ModelError(message, _end_of(text[: garbled.start()], file), _NAME_ENCODING)
     return decode(content, file, named, _NAME_ENCODING)

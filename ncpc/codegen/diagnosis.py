@@ -25,7 +25,7 @@ def rounding_errors(layout: Layout, columns: Sequence[Floats], nodes: Floats) ->
     with np.errstate(all="ignore"):
         for term in layout.terms:
             add_at(errors, term.targets, _term_errors(term, columns, nodes, errors, per_addition))
-    return np.nan_to_num(errors[layout.size : 2 * layout.size], nan=0.0, posinf=0.0)
+    return _finite(errors[layout.size : 2 * layout.size])
 
 
 @over_rows(1)
@@ -62,9 +62,16 @@ def _running_error(formula: Formula, inputs: Sequence[Any], data: Sequence[Float
     else:
         value = OPERATIONS[formula.op].value(*values)
         slopes = list(OPERATIONS[formula.op].slopes(value, *values))
-    # Where a slope is not finite the first order says nothing, so it allows nothing.
-    carried = sum(np.nan_to_num(np.abs(slope) * error, posinf=0.0) for slope, error in zip(slopes, errors))
-    return value, carried + _EPSILON / 2 * np.abs(value)
+    error = _EPSILON / 2 * np.abs(value)
+    for slope, carried in zip(slopes, errors):
+        is_sum = np.ndim(slope) == 0 and abs(slope) == 1
+        error = error + _finite(carried if is_sum else np.abs(slope) * carried)
+    return value, error
+
+
+def _finite(errors: Any) -> Any:
+    """Where a slope is not finite the first order says nothing, so it allows nothing."""
+    return errors if np.max(errors, initial=0) < np.inf else np.where(errors < np.inf, errors, 0.0)
 
 
 def underflows(layout: Layout, columns: Sequence[Floats], nodes: Floats, rows: Any) -> bool:

@@ -26,7 +26,8 @@ class Coarsening(NamedTuple):
 
     def without(self, held: Bools | None) -> Ints:
         """The labels after the held unknowns have left their aggregates."""
-        return self.labels if held is None else np.maximum(self.labels, held * np.int32(self.pattern.size))
+        none = self.labels.dtype.type(self.pattern.size)
+        return self.labels if held is None else np.maximum(self.labels, held * none)
 
     def coarse(self, fine: Matrix, labels: Ints) -> Matrix:
         """P'AP, for the unknowns that these labels leave in their aggregates."""
@@ -105,7 +106,9 @@ def _aggregates(matrix: Matrix, symmetric: bool) -> tuple[Ints, int]:
     if (stray := wanted & (labels < 0)).any():
         best = np.flatnonzero(pattern.per_entry(stray) & (pull.values == pattern.per_entry(strongest)))
         labels[pattern.rows[best]] = labels[pattern.indices[best]]
-    return np.where(labels < 0, np.int32(count), labels), count
+    labels[labels < 0] = count
+    # Each in the type that it indexes with fastest.
+    return labels if is_native(pattern.entries) else labels.astype(np.intp), count
 
 
 @over_entries("test")

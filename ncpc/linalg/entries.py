@@ -41,7 +41,7 @@ def _in_numpy(entry: Any, kind: Kind, pattern: Any, roles: tuple[str, ...], args
         *[
             pattern.per_entry(arg)
             if role == "row"
-            else arg.take(pattern.indices)
+            else arg.take(pattern.columns)
             if role == "column"
             else arg
             for role, arg in zip(roles, args)
@@ -50,13 +50,13 @@ def _in_numpy(entry: Any, kind: Kind, pattern: Any, roles: tuple[str, ...], args
     if kind == "row max":
         return np.maximum.reduceat(values, pattern.indptr[:-1])
     if kind == "column max":
-        np.maximum.at(maxima := np.zeros(pattern.size), pattern.indices, values)
+        np.maximum.at(maxima := np.zeros(pattern.size), pattern.columns, values)
         return maxima
     if kind.endswith("sum"):
         if pattern.is_large:
             as_array = pattern.to_scipy if kind == "row sum" else pattern.transposed
             return as_array(values.astype(float, copy=False)) @ np.ones(pattern.size)
-        return np.bincount(pattern.rows if kind == "row sum" else pattern.indices, values, pattern.size)
+        return np.bincount(pattern.rows if kind == "row sum" else pattern.columns, values, pattern.size)
     return values
 
 

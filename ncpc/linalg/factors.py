@@ -20,6 +20,7 @@ Solve = Callable[..., Floats]
 # Operations for each unknown up to which a column-by-column code beats a supernodal one, which is ten times
 # as fast in dense fronts but pays about a microsecond for each front, however small.
 _SIMPLICIAL_LDL, _SIMPLICIAL_LU = 5000, 600
+_FEW_ENTRIES = 2000  # of a triangle, whose factors are then made in less time than an estimate of their cost
 _WORTH_THREADS = 3e8  # operations
 _ANALYSIS_COST = 500  # operations that take as long as ordering one entry
 _SMALLEST_PIVOT = 1e-300
@@ -74,11 +75,14 @@ class _Analysis:
         self.upper, places = gathered_pattern(self.size, *ends)
         self.in_upper = np.empty(self.upper.entries, np.int64)
         self.in_upper[places] = np.arange(places.size)
-        self.symbolic = self._analysed(self.upper, "ldlt", ordering="amd")
-        self.is_light = self.operations <= _SIMPLICIAL_LDL * self.size
+        self.is_light = self.upper.entries <= _FEW_ENTRIES or self.operations <= _SIMPLICIAL_LDL * self.size
         if not self.is_light:  # other orderings, nested dissection among them, may repay their time
             self.symbolic = self._analysed(self.upper, "ldlt")
         self._of_thread = threading.local()
+
+    @cached_property
+    def symbolic(self) -> Any:
+        return self._analysed(self.upper, "ldlt", ordering="amd")
 
     @property
     def operations(self) -> float:

@@ -17,8 +17,7 @@ _CANCELLATION = 1e-3
 
 
 def dot(a: Floats, b: Floats) -> float:
-    """Not BLAS, whose sum depends on its number of threads."""
-    return inner(a, b) if is_native(a.size) else np.einsum("i,i", a, b)
+    return inner(a, b) if is_native(a.size) else a @ b
 
 
 @over_rows(1)

@@ -43,6 +43,11 @@ class Pattern:
     def counts(self) -> Ints:
         return np.diff(self.indptr).astype(np.int64)
 
+    @cached_property
+    def columns(self) -> Ints:
+        """`indices` in the type that NumPy would turn them into at each use."""
+        return self.indices.astype(np.intp)
+
     def per_entry(self, by_row: Any) -> Any:
         """The value of its row, for each entry."""
         return np.repeat(by_row, self.counts)

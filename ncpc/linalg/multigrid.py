@@ -11,23 +11,25 @@ from ncpc.linalg.matrix import Matrix
 from ncpc.linalg.relaxation import relaxation
 from ncpc.linalg.symmetry import is_symmetric, symmetrising_factors
 from ncpc.support.arrays import Bools, Floats, summed_by
-from ncpc.support.portable import select
 from ncpc.support.rows import over_rows
 
 _TWICE = 0.4  # a level with at most this share of the entries is cheap enough to be visited twice
+# A correction that is constant on each aggregate falls short (Braess, Computing 55, 1995). Below 2 is safe.
+_OVERSHOOT = 1.5
+_FEW = 0.03  # of the held unknowns: while no more have changed, the coarse matrices are kept
 _MOST_RANGE = 1e7  # of the factors that make a matrix symmetric; convection asks for far more
 
 
 @over_rows(1)
 def _shifted(diagonal: Any, shift: Any, held: Any) -> Any:
-    return select(held, 0.0, diagonal + shift)
+    return (diagonal + shift) * (1.0 - held)
 
 
 @over_rows(2)
 def _free_part(right: Any, diagonal: Any) -> Any:
     """The right side in the rows that are not held, and the weights of the residual's squares."""
-    weights = select(diagonal == 0, 0.0, 1 / (diagonal + 1e-300))
-    return select(diagonal == 0, 0.0, right), weights
+    free = 1.0 * (diagonal != 0)
+    return free * right, free / (diagonal + 1e-300)
 
 
 class _Level:
@@ -36,8 +38,8 @@ class _Level:
     ) -> None:
         self.size, self.symmetric, self.exact = size, symmetric, not is_top and size <= COARSEST
         self.next: _Level | None = None
-        self.matrix: Matrix | None = None
-        self.labels: Any = np.zeros(size, np.int32)  # without a next level, none is in an aggregate
+        self.matrix: Any = None
+        self.labels: Any = None if below else np.zeros(size, np.int32)  # then none is in an aggregate
         if below:
             self.down, coarse = below[0], below[0].pattern
             self.next = _Level(coarse.size, coarse.entries, symmetric, below[1:], False)
@@ -47,21 +49,33 @@ class _Level:
         """Held unknowns leave their aggregates. One that has no one left has a diagonal of 0."""
         if matrix is not self.matrix:
             self.matrix, self.diagonal = matrix, matrix.diagonal()
-        self.held = held
+        self.held = self._summed_without = held
+        self._is_unshifted = False  # whether the sweeps and factors from here down are those of a shift of 0
         if self.next:
             self.labels = self.down.without(held)
             self.next.set_values(self.down.coarse(matrix, self.labels))
 
+    def hold(self, held: Bools | None) -> None:
+        """Other unknowns of the same matrix."""
+        before = self._summed_without
+        if held is None or before is None:
+            if held is not before:
+                self.set_values(self.matrix, held)
+        elif not self.next or np.count_nonzero(held != before) > _FEW * np.count_nonzero(before):
+            self.set_values(self.matrix, held)
+        else:
+            self.held, self.labels = held, self.down.without(held | before)
+
     def set_shift(self, shift: Floats) -> None:
-        assert self.matrix
+        self._is_unshifted = not shift.any()
         self.shifted = _shifted(self.diagonal, shift, False if self.held is None else self.held)
         if self.exact:  # without boundary conditions it would be singular
             regular = self.matrix.shifted(shift + 1e-12 * self.shifted + (self.shifted == 0))
             self.solve = (ldl if self.symmetric else lu)(regular).solve
             return
         self.sweeps = relaxation(self.matrix, self.shifted)
-        if self.next:
-            self.next.set_shift(self.restricted(shift))
+        if self.next and not (self._is_unshifted and self.next._is_unshifted):
+            self.next.set_shift(np.zeros(self.next.size) if self._is_unshifted else self.restricted(shift))
 
     def restricted(self, vector: Floats) -> Floats:
         assert self.next
@@ -70,7 +84,7 @@ class _Level:
     def cycle(self, right: Floats) -> tuple[Floats, Floats]:
         """An approximate solution, and the matrix times it."""
         x, rest = self.sweeps.forwards(right)
-        coarse = self._correction(self.restricted(rest)) if self.next else rest[:0]
+        coarse = _OVERSHOOT * self._correction(self.restricted(rest)) if self.next else rest[:0]
         return self.sweeps.backwards(x, np.concatenate([coarse, [0.0]]), self.labels, right)
 
     def _correction(self, right: Floats) -> Floats:
@@ -116,7 +130,9 @@ class Multigrid:
     def constrain(self, shift: Floats, held: Bools | None = None) -> None:
         """From now on solve with `shift` added to the diagonal, and with the held unknowns at 0."""
         top = self._top
-        if top.matrix is not self.matrix or not (held is top.held or np.array_equal(held, top.held)):  # type: ignore[arg-type]
+        if top.matrix is self.matrix:
+            top.hold(held)
+        else:
             top.set_values(self.matrix, held)
         top.set_shift(shift if self._scale is None else shift * self._scale)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ncpc.linalg.entries import over_entries
 from ncpc.linalg.matrix import Matrix, Pattern
-from ncpc.support.arrays import Bools, runs, summed_by
+from ncpc.support.arrays import Bools, summed_by
 
 _MOST_WEIGHT, _EXCEPTIONS, _OUTLIER = (
     2.6,
@@ -29,13 +29,13 @@ def is_wide(pattern: Pattern, band: int) -> bool:
     The band is about the size of the largest separator: 1 on a chain, n^(1/2) in 2-D, n^(2/3) in 3-D. It is
     about half of the largest ring of unknowns at one distance from some other.
     """
-    firsts, lasts = pattern.indices[pattern.indptr[:-1]], pattern.indices[pattern.indptr[1:] - 1]
-    for seed in _SEEDS if (lasts - firsts).max() > band else ():
-        ring, seen = np.array([int(seed * pattern.size)]), np.zeros(pattern.size, bool)
+    starts, columns = pattern.indptr, pattern.indices
+    for seed in _SEEDS if (columns.take(starts[1:] - 1) - columns.take(starts[:-1])).max() > band else ():
+        ring, seen = {int(seed * pattern.size)}, set()
         for _ in range(_REACH * band):
-            seen[ring] = True
-            ring = pattern.indices[runs(pattern.indptr[ring], pattern.counts[ring])[1]]
-            if (ring := np.unique(ring[~seen[ring]])).size > 2 * band:
+            seen |= ring
+            ring = {j for i in ring for j in columns[starts[i] : starts[i + 1]].tolist()} - seen
+            if len(ring) > 2 * band:
                 return True
     return False
 

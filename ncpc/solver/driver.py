@@ -13,11 +13,11 @@ from ncpc.solver.judge import Judgement, judge, judge_nearby
 from ncpc.solver.methods.paper import PAPER_ITERATIONS, RULE_MET, PaperSettings, algorithm_4_1
 from ncpc.solver.options import Options
 from ncpc.solver.points import evaluate, violations
-from ncpc.solver.problem import Problem
+from ncpc.solver.problem import DENSE_SIZE, Problem
 from ncpc.solver.run import BEST_RESIDUAL, Run, Status, Step, Stop
 from ncpc.solver.search import search
 from ncpc.solver.starts import defined_start
-from ncpc.support.arrays import Floats
+from ncpc.support.arrays import Floats, keep_freed_memory
 from ncpc.support.errors import ModelError
 from ncpc.support.loops import loops_pay, native_loops
 from ncpc.support.progress import working
@@ -41,6 +41,8 @@ def solve_problem(problem: Problem, start: Floats, options: Options) -> Outcome:
     """`start` is within the bounds. A solve that fails gives its best point; it does not raise."""
     if options.preset and options.max_iter is None:
         options = options._replace(max_iter=PAPER_ITERATIONS)
+    if start.size > DENSE_SIZE:
+        keep_freed_memory()
     problem = problem.as_solved()
     run = Run(problem, options, start)
     shown = nullcontext() if options.verbose else working(run.status_line)

@@ -133,17 +133,18 @@ class _Reductions:
             return
         self.matrix, self.pattern, self.padded = slopes.matrix, slopes.matrix.pattern, slopes.padded
         self.plain = (problem.floor == self.lower) & (problem.ceiling == self.upper)
-        # A slope that varies is NaN, and so spoils this sum, as does any in the border.
-        self.is_affine = self.plain & (self._least(np.zeros(x.size), np.zeros(x.size), np.nan) == 0)
+        # A slope that varies is NaN, and so spoils this product, as does any link to the border.
+        zeros = self.matrix.times(self.padded(np.zeros(x.size), np.nan))[: x.size]
+        self.is_affine = self.plain & (zeros == 0)
         self.base = np.clip(0.0, problem.floor, problem.ceiling)
         self.problem, self.constants, self._left = problem, problem.values(self.base), np.zeros(0, bool)
         for _ in range(_MOST_ROUNDS):
             if not self._force() | self._bound():
                 break
 
-    def _least(self, low: Floats, high: Floats, border: float = 0.0) -> Any:
+    def _least(self, low: Floats, high: Floats) -> Any:
         """The least value of each row's linear part on a box, or the greatest if the ends are swapped."""
-        ends = self.padded(low, border), self.padded(high, border)
+        ends = self.padded(low), self.padded(high)
         return _least_terms(self.pattern, self.matrix.values, *ends)[: low.size]
 
     @cached_property

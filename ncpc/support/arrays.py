@@ -1,6 +1,7 @@
 """Array types, and the few array operations that several stages need."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +17,17 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 BATCH = 512  # places; they stay in the fastest cache
+_LARGEST_COUNTED = 31 << 20  # bytes
 _SAMPLE = 500  # places, which divide the work to within a few per cent
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stops glibc from giving a step's temporaries back to the system, only to fetch them again for the next.
+
+    It keeps up to twice the largest block that the process has freed (see mallopt). This one is never touched.
+    """
+    np.empty(_LARGEST_COUNTED, np.uint8)
 
 
 def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:

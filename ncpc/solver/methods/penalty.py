@@ -64,7 +64,7 @@ def _penalised(
     z: Any, x: Any, g: Any, lower: Any, upper: Any, diagonal: Any, is_hub: Any, gamma: float
 ) -> Any:
     """The penalty's slope where it acts, and the rows with the penalty."""
-    stiffness, beyond = select(is_hub, _HUB_PENALTY, gamma) * diagonal, z - x
+    stiffness, beyond = (gamma + _HUB_PENALTY * is_hub) * diagonal, z - x
     pressed = (beyond != 0) | ((z == lower) & (g > 0)) | ((z == upper) & (g < 0))
     return stiffness * pressed, g + stiffness * beyond
 

@@ -22,6 +22,9 @@ Solve = Callable[..., Floats]
 _SIMPLICIAL_LDL, _SIMPLICIAL_LU = 5000, 600
 _FEW_ENTRIES = 2000  # of a triangle, whose factors are then made in less time than an estimate of their cost
 _WORTH_THREADS = 3e8  # operations
+_NARROW = (
+    8  # columns below which fronts are merged; RSLAB's 16 stores twice the entries of a very sparse factor
+)
 _ANALYSIS_COST = 500  # operations that take as long as ordering one entry
 _SMALLEST_PIVOT = 1e-300
 _NUMPY_SIZE = 200  # up to here an explicit inverse is cheaper than importing SciPy
@@ -64,6 +67,10 @@ def general_lu(matrix: Any, on_diagonal: bool = True, operations: float = 0) -> 
         return singular
 
 
+def _operations(symbolic: Any) -> float:
+    return float(symbolic.estimate_memory()["factor_flops"])
+
+
 class _Analysis:
     """The orderings of one pattern, with pivots on the diagonal, and what a factorisation will cost."""
 
@@ -76,8 +83,11 @@ class _Analysis:
         self.in_upper = np.empty(self.upper.entries, np.int64)
         self.in_upper[places] = np.arange(places.size)
         self.is_light = self.upper.entries <= _FEW_ENTRIES or self.operations <= _SIMPLICIAL_LDL * self.size
-        if not self.is_light:  # other orderings, nested dissection among them, may repay their time
-            self.symbolic = self._analysed(self.upper, "ldlt")
+        if not self.is_light:  # RSLAB's own choice among these goes by fill, but the time goes by operations
+            others = (
+                self._analysed(self.upper, "ldlt", ordering=name, nemin=_NARROW) for name in ("amf", "metis")
+            )
+            self.symbolic = min(self.symbolic, *others, key=_operations)
         self._of_thread = threading.local()
 
     @cached_property
@@ -86,7 +96,7 @@ class _Analysis:
 
     @property
     def operations(self) -> float:
-        return float(self.symbolic.estimate_memory()["factor_flops"])
+        return _operations(self.symbolic)
 
     def _analysed(self, pattern: Pattern, path: str, **settings: Any) -> Any:
         import rslab

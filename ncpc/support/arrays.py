@@ -25,7 +25,7 @@ _SAMPLE = 500  # places, which divide the work to within a few per cent
 def keep_freed_memory() -> None:
     """Stops glibc from giving a step's temporaries back to the system, only to fetch them again for the next.
 
-    It keeps up to twice the largest block that the process has freed (see mallopt). This one is never touched.
+    It keeps up to twice the largest block that has been freed (see mallopt). This one is never touched.
     """
     np.empty(_LARGEST_COUNTED, np.uint8)
 

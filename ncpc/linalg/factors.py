@@ -22,9 +22,7 @@ Solve = Callable[..., Floats]
 _SIMPLICIAL_LDL, _SIMPLICIAL_LU = 5000, 600
 _FEW_ENTRIES = 2000  # of a triangle, whose factors are then made in less time than an estimate of their cost
 _WORTH_THREADS = 3e8  # operations
-_NARROW = (
-    8  # columns below which fronts are merged; RSLAB's 16 stores twice the entries of a very sparse factor
-)
+_NARROW = 8  # columns below which fronts are merged; RSLAB's 16 doubles the size of a very sparse factor
 _ANALYSIS_COST = 500  # operations that take as long as ordering one entry
 _SMALLEST_PIVOT = 1e-300
 _NUMPY_SIZE = 200  # up to here an explicit inverse is cheaper than importing SciPy
@@ -84,10 +82,9 @@ class _Analysis:
         self.in_upper[places] = np.arange(places.size)
         self.is_light = self.upper.entries <= _FEW_ENTRIES or self.operations <= _SIMPLICIAL_LDL * self.size
         if not self.is_light:  # RSLAB's own choice among these goes by fill, but the time goes by operations
-            others = (
-                self._analysed(self.upper, "ldlt", ordering=name, nemin=_NARROW) for name in ("amf", "metis")
-            )
-            self.symbolic = min(self.symbolic, *others, key=_operations)
+            for name in "amf", "metis":
+                other = self._analysed(self.upper, "ldlt", ordering=name, nemin=_NARROW)
+                self.symbolic = min(self.symbolic, other, key=_operations)
         self._of_thread = threading.local()
 
     @cached_property

@@ -158,7 +158,7 @@ def _scaled_back(problem: Problem, run: Run, start: Floats, solution: Solution) 
     """Prices without a numeraire may all have shrunk on the way. If only ratios matter, that is undone."""
     x = solution.x
     shrunk = (x > 0) & (x < _SHRUNK * start)
-    if np.count_nonzero(shrunk) < 2:
+    if problem.affine or np.count_nonzero(shrunk) < 2:
         return solution
     x = np.where(shrunk, x * (start / x)[shrunk].min(), x)
     if not violation(x, evaluate(problem, run, x), problem.lower, problem.upper) <= np.sqrt(run.options.tol):

@@ -29,7 +29,7 @@ class Direction(NamedTuple):
 
 
 class Iterate:
-    """For an affine problem, y may be outside its bounds at first: s then misses the distances by `gap`."""
+    """At first y may be on or outside its bounds: s then misses the distances by `gap`."""
 
     def __init__(self, scaled: Scaled, y: Floats, s: Floats, z: Floats, g: Floats | None = None) -> None:
         self.scaled, self.y, self.s, self.z = scaled, y, s, z

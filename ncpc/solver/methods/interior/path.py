@@ -11,8 +11,8 @@ from ncpc.solver.run import ITERATIONS, Run
 from ncpc.solver.scaled import Scaled
 from ncpc.support.arrays import Floats
 
-# Steps without progress: from a warm start or in rounding noise, usually, and while G is being convexified.
-_HASTY, _PATIENT, _CONVEXIFYING = 5, 25, 80
+# Steps without progress: in rounding noise, from a warm start, usually, and while G is being convexified.
+_HASTY, _WARM, _PATIENT, _CONVEXIFYING = 5, 12, 25, 80
 _MOST_JOLTING = 300  # and at most, among folds; a larger model has more of them
 _MOST_PATIENCES = 8  # the steps in all, as a multiple of that
 _PROGRESS = 0.7
@@ -52,7 +52,8 @@ def interior_point(
         lowest, idle = (distance, 0) if distance < _PROGRESS * lowest else (lowest, idle + 1)
         if _FINISH < point.infeasibility < _PROGRESS * least_infeasible and not warm:
             least_infeasible, idle = point.infeasibility, 0
-        patience = _HASTY if warm or lowest < _NOISE else _CONVEXIFYING if stepper.convexity else patience
+        patience = _WARM if warm else _CONVEXIFYING if stepper.convexity else patience
+        patience = _HASTY if lowest < _NOISE else patience
         has_diverged = not np.isfinite(distance) or np.abs(point.y).max() > _DIVERGED
         if idle > patience or count > _MOST_PATIENCES * max(patience, _PATIENT) or has_diverged:
             break
@@ -63,7 +64,8 @@ def interior_point(
             point, short = point.jolted(step, random), 0
             patience = max(patience, min(2 * start.size, _MOST_JOLTING))
         elif short >= _SHORT_STEPS and widenings and point.imbalance > 1e5 * point.noise:
-            point, short, lowest, widenings = point.widened(step), -_SHORT_STEPS, np.inf, widenings - 1
+            short, lowest, widenings = -_SHORT_STEPS, np.inf, widenings - 1
+            point = warm_start(scaled, _WIDENINGS - widenings) if warm else point.widened(step)
         elif following := point.advanced(step):
             earlier, point = point, following
         else:

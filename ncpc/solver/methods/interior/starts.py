@@ -7,7 +7,8 @@ from ncpc.solver.scaled import Scaled
 
 _LEAST = 1e-3  # in natural units: the smallest first distance or multiplier
 _NUDGE = 0.1  # of a unit: how far inside a start is moved that was not on a bound
-_WARM_MU = 1e-2  # of the start's largest violation
+_WARM_MU = 1e-3  # of the square of the start's largest violation, by which s and z may both have to move
+_WIDER = 300  # the factor on that, each time the steps from there prove too short
 
 
 def linear_start(scaled: Scaled) -> Iterate:
@@ -36,14 +37,15 @@ def inner_start(scaled: Scaled) -> Iterate:
     return Iterate(scaled, y, s, z, g)
 
 
-def warm_start(scaled: Scaled) -> Iterate:
-    """The point beside the start at which every product s z is a mu that suits the start's residual."""
+def warm_start(scaled: Scaled, widenings: int = 0) -> Iterate:
+    """The start itself, with s and z such that each product s z is a mu that suits its residual.
+
+    y is not moved inside: many small moves off the bounds would add up to far more than that residual.
+    """
     y, g = scaled.start, scaled.at_start
-    mu = max(_WARM_MU * np.abs(np.clip(g, y - scaled.upper, y - scaled.lower)).max(), 1e-14)
+    violation = np.abs(np.clip(g, y - scaled.upper, y - scaled.lower)).max()
+    mu = max(_WARM_MU * violation**2, 1e-14) * _WIDER**widenings
     apart = scaled.distances(y) - np.maximum(scaled.side * g.take(scaled.owner), 0)
     larger = (np.abs(apart) + np.sqrt(apart**2 + 4 * mu)) / 2
     s = np.where(apart > 0, larger, mu / larger)
-    if not scaled.problem.affine:
-        y = scaled.inside(y, scaled.gathered(s * (apart <= 0)))
-        s = scaled.distances(y)
-    return Iterate(scaled, y, s, mu / s)
+    return Iterate(scaled, y, s, mu / s, g)

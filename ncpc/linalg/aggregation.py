@@ -40,7 +40,7 @@ class Coarsening(NamedTuple):
             return Matrix(self.pattern, sums)
         if labels is not self.labels:
             values = values * pattern.among(labels < count)
-        return Matrix(self.pattern, summed_by(self.entry_labels, values, self.pattern.entries + 1)[:-1])
+        return Matrix(self.pattern, summed_by(self.entry_labels, values, self.pattern.entries))
 
 
 @Loop

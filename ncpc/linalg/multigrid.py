@@ -79,7 +79,7 @@ class _Level:
 
     def restricted(self, vector: Floats) -> Floats:
         assert self.next
-        return summed_by(self.labels, vector, self.next.size + 1)[:-1]
+        return summed_by(self.labels, vector, self.next.size)
 
     def cycle(self, right: Floats) -> tuple[Floats, Floats]:
         """An approximate solution, and the matrix times it."""

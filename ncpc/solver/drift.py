@@ -50,7 +50,7 @@ def drifting_rows(
         noise = _noise(problem, run, x, f, jacobian, outward)
         terms, error = np.maximum(terms, noise / (ROUNDINGS * EPSILON)), error + noise
     relative = min(_largest_share(error, terms), row_share(run.options.tol))
-    allowed, tried = _MARGIN * np.maximum(relative * terms, error) + 1e-300, [np.zeros(x.size)]
+    allowed, tried = _allowed(terms, error, relative), [np.zeros(x.size)]
     for direction in _directions(problem, run, x, f, jacobian, binding / (terms + 1e-300), outward):
         if not any(np.array_equal(direction, earlier) for earlier in tried):
             tried.append(direction)
@@ -63,6 +63,11 @@ def drifting_rows(
 @over_rows("max")
 def _largest_share(error: Any, terms: Any) -> Any:
     return select(terms > 0, error / (terms + 1e-300), 0.0)
+
+
+@over_rows(1)
+def _allowed(terms: Any, error: Any, relative: float) -> Any:
+    return _MARGIN * np.maximum(relative * terms, error) + 1e-300
 
 
 def _noise(problem: Problem, run: Run, x: Floats, f: Floats, jacobian: Any, outward: Floats) -> Floats:

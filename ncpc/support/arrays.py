@@ -67,9 +67,9 @@ def located(wanted: Ints, ordered: Ints) -> Ints:
 
 
 def summed_by(places: Any, values: Any, size: int) -> Floats:
-    """The sum of the values that go to each place, or their count without values. It is always of floats."""
+    """The sum of the values that go to each place below `size`, or their count without values, as floats."""
     if not is_native(np.size(places)):
-        return np.bincount(places, values, size).astype(float, copy=False)
+        return np.bincount(places, values, size)[:size].astype(float, copy=False)
     add_at(totals := zeros(size), places, 1.0 if values is None else values)
     return totals
 
@@ -78,6 +78,7 @@ def add_at(totals: Floats, places: Ints, values: Any) -> None:
     """np.add.at, which is far slower if the values' dtype is a copy of NumPy's own, as after pickling."""
     values = np.asarray(values, float).view(np.float64)
     if is_native(np.size(places)):
+        assert values.size in (1, places.size)  # the loop checks only the places
         _add_at(shares_of(totals.size, places), totals, places, values.ravel())
     else:
         np.add.at(totals, places, values)
@@ -119,8 +120,9 @@ def _same(value: Any) -> Any:
 
 def shares_of(size: int, places: Any) -> list[int]:
     """Cuts of range(size) that give each thread about as many of the places, to write to as its own."""
-    count = len(stretches(places.size, most=thread_count())) - 1
     sample = np.sort(places[:: places.size // _SAMPLE + 1])
+    sample = sample[sample < size]
+    count = len(stretches(places.size, most=min(thread_count(), sample.size))) - 1
     return [0, *sample[np.arange(1, count) * sample.size // count].tolist(), size]
 
 

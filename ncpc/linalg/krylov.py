@@ -16,7 +16,7 @@ _PATIENCE = 12  # steps in which the residual must halve
 _CANCELLATION = 1e-3
 
 
-def dot(a: Floats, b: Floats) -> float:
+def dot(a: Floats, b: Floats) -> Any:
     return inner(a, b) if is_native(a.size) else a @ b
 
 

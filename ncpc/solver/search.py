@@ -143,8 +143,9 @@ def _plan(problem: Problem, run: Run, start: Floats) -> Iterator[tuple[str, Meth
     yield "independent blocks", _BLOCKS
     if problem.affine:
         yield "a test of feasibility", _late("feasibility", "prove_infeasible")
-        if start.size > DENSE_SIZE:
-            yield "interior-point steps in the model's own units", _interior(natural=False)
+    if start.size > DENSE_SIZE:  # without convexity the path wanders, and another seldom goes the same way
+        yield "interior-point steps in the model's own units", _interior(natural=False)
+    if problem.affine:
         yield "Lemke's method", _on_presolved(_late("lemke", "pivoting"))
     if start.size > DENSE_SIZE:
         yield "Newton steps", _on_presolved(newton_from)

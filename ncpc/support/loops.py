@@ -98,10 +98,8 @@ class Loop:
         name: str, parameters: Sequence[str], lines: Sequence[str], body: Any, **helpers: Any
     ) -> "Loop":
         """From lines that call the marked function `body`. Cached loops must have distinct names."""
-        name, scope = (
-            f"{body.__module__}.{body.__name__}.{name}".replace(".", "_"),
-            {"np": np, "body": body, **helpers},
-        )
+        name = f"{body.__module__}.{body.__name__}.{name}".replace(".", "_")
+        scope = {"np": np, "body": body, **helpers}
         exec("\n    ".join([f"def {name}(first, last, {', '.join(parameters)}):", *lines]), scope)
         return Loop(scope[name])
 

@@ -40,16 +40,13 @@ def over_rows(kind: str | int) -> Callable[[Callable[..., Any]], Callable[..., A
 @cache
 def _loop(row: Callable[..., Any], kind: str | int, are_arrays: tuple[bool, ...]) -> Loop:
     names = [f"a{k}" for k in range(len(are_arrays))]
-    call = (
-        f"body({', '.join(f'{name}[k]' if is_array else name for name, is_array in zip(names, are_arrays))})"
-    )
+    arguments = (f"{name}[k]" if is_array else name for name, is_array in zip(names, are_arrays))
+    call, variant = f"body({', '.join(arguments)})", "".join("sa"[is_array] for is_array in are_arrays)
     outputs = [f"out{k}" for k in range(kind if isinstance(kind, int) else 0)]
     stores = ", ".join(f"{output}[k]" for output in outputs) + " = {call}"
     before, each, result = REDUCTIONS.get(str(kind), ("pass", stores, "None"))
     lines = [before, "for k in range(first, last):", "    " + each.format(call=call), f"return {result}"]
-    return Loop.written(
-        "".join("sa"[is_array] for is_array in are_arrays), names + outputs, lines, row, **RANKS
-    )
+    return Loop.written(variant, names + outputs, lines, row, **RANKS)
 
 
 def _natively(row: Callable[..., Any], kind: str | int, args: tuple[Any, ...]) -> Any:

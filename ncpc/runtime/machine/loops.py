@@ -80,7 +80,7 @@ class NativeLoops:
     def __init__(self, problem: Any) -> None:
         layout, n = problem.layout, problem.size
         self._entries: dict[object, Any] = {algorithm_4_1: _paper}
-        links = np.zeros((0, 4), np.uint32)
+        links: Any = np.zeros((0, 4), np.uint32)
         if n <= DENSE_SIZE and problem.is_dense and not problem.has_limits:
             self._entries[newton] = _newton
             links = chain_links(layout, np.delete(np.arange(layout.offsets[-1]), problem.dead_slopes))

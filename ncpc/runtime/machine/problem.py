@@ -38,7 +38,7 @@ class NativeRun(NamedTuple):
     unknowns: Any  # and that of the numbers of its unknowns
 
 
-def chain_links(layout: Layout, live: Ints) -> Ints:
+def chain_links(layout: Layout, live: Ints) -> Any:
     """The chain rule, forwards. A link adds slopes[at] * gradients[source:][:length] to gradients[to:].
 
     `gradients` has a row for each node past the variables, and then a 1. Each row is 0 outside a span, which

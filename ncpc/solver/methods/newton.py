@@ -104,8 +104,9 @@ def newton(problem: Any, run: Any, start: Floats, variant: Variant) -> tuple[int
             norm, trial, trial_f = active_set_step(problem, run, gauge, jacobian, x, f, sides, norm, close)
             jumped = norm < before
             jump_below = np.inf if jumped else 0.1 * norm
-        if jumped:
+        if jumped:  # the next step may give back this one's gain, to cut across a curved valley
             recent[:] = 0
+            recent[step % _MEMORY] = before
         else:
             mu = min(mu, variant.smoothing * np.sqrt(norm / x.size * min(1.0, np.sqrt(norm / first))))
             rows = phi_rows(problem, gauge, x, f, mu)

@@ -27,6 +27,7 @@ _GROWTH, _CAREFUL_GROWTH = 2.5, 1.5  # beyond (1 - 1/e)^-2 = 2.5 a boundary fall
 _STEADY_LAG = 2.5
 _HUB_PENALTY = 1e3  # a hub has no boundary to move, so it is all but held at its bound
 _PATIENCE = 10  # active-set steps in which the residual must fall by a third
+_ROUNDED = 1e3  # an excess that may be all rounding
 _MOST_STEPS = 120  # of each phase
 
 
@@ -112,17 +113,19 @@ def _finish(path: Path, patience: int) -> Solution | None:
     lowest, idle, held = np.inf, 0, np.zeros(path.x.size, bool)
     for _ in range(_MOST_STEPS):
         excess = _excess(path)
+        if idle and excess < _ROUNDED and path.turn_to_terms():
+            excess, lowest = _excess(path), np.inf
         if excess <= 1 and (solution := confirmed(path.problem, path.run, path.x, converged=True)):
             return solution
         lengths, cuts, z = _guessed(path.z, path.g, path.lower, path.upper, path.model.diagonal)
         distance, held, before = lengths.sum(), cuts != 0, held
         lowest, idle = (distance, 0) if distance < 2 / 3 * lowest else (lowest, idle + 1)
         settled = np.array_equal(held, before)
-        if idle > patience or (settled and idle > 1 and excess < 1e3):
+        if idle > patience or (settled and idle > 1 and excess < _ROUNDED):
             break
         _active_set_step(path, held, z, min(0.25, max(0.3 / excess, 1e-4 if settled else 1)))
     # Rounding may be all that keeps it from the tolerance.
-    return confirmed(path.problem, path.run, path.x) if _excess(path) < 1e3 else None
+    return confirmed(path.problem, path.run, path.x) if _excess(path) < _ROUNDED else None
 
 
 def _active_set_step(path: Path, held: Bools, z: Floats, reduction: float) -> None:

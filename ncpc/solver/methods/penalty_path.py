@@ -112,7 +112,7 @@ class Path:
         self.model = LinearModel(jacobian, np.isinf(self.lower) & np.isinf(self.upper))
         self._fresh, self._damped = True, 0.0  # whether the Jacobian is that at x; the damping so far
         self.origin, self._constants = self.clip(np.zeros(start.size)), None
-        if problem.affine:  # a product with the matrix is quicker than the terms of F
+        if problem.affine and not problem.differenced:  # a product is quicker than the terms of F
             self._constants = self._values(self.origin) - self.model.times(self.origin)
         self._arrive(start, start, self._values(start))
         if not np.isfinite(self.f).all():
@@ -120,6 +120,14 @@ class Path:
 
     def clip(self, z: Floats) -> Floats:
         return projected(z, self.lower, self.upper)
+
+    def turn_to_terms(self) -> bool:
+        """Evaluate F itself from now on, whose rounding is what the judge sees. Says whether that is new."""
+        if self._constants is None:
+            return False
+        self._constants = None
+        self._arrive(self.z, self.x, self._values(self.x))
+        return True
 
     def _values(self, x: Floats) -> Floats:
         if self._constants is None:

@@ -20,7 +20,10 @@ _FREE_BOUNDARY_SIZE = 500  # on a smaller mesh a boundary has few cells to cross
 # Restarts are a last resort, and must not make a failure slow: so few, fewer where steps are costly, or none.
 _RESTARTS, _LARGE_RESTARTS, _RESTART_SIZE, _RESTART_STEPS = 24, 4, 20_000, 300
 _WARM = 0.1  # the root mean square of the rows' violations, each as a share of its terms
-_CALIBRATED_WEIGHT = 0.05  # few variables of a calibrated model go to a bound, however large the shock
+# Few variables of a calibrated model go to a bound, however large the shock. With the second weight of F,
+# which is slower, hardly any is sent there by mistake; so the first is given up early.
+_CALIBRATED = {"weight": 0.05, "patience": 6.0}
+_CAUTIOUS = {"weight": 0.005}
 _SHRUNK = 1e-3  # of its start
 _GIVEN = 0.9  # the share of the variables that a calibrated start has strictly inside their bounds
 
@@ -136,8 +139,9 @@ def _plan(problem: Problem, run: Run, start: Floats) -> Iterator[tuple[str, Meth
         if warm:
             yield "interior-point steps from the start", _interior(warm=True)
         if calibrated:
-            yield "Newton steps", _on_presolved(partial(newton_from, weight=_CALIBRATED_WEIGHT))
+            yield "Newton steps", _on_presolved(partial(newton_from, **_CALIBRATED))
             yield _IN_THE_LIMIT
+            yield "cautious Newton steps", _on_presolved(partial(newton_from, **_CAUTIOUS))
         yield "interior-point steps", _interior()
     yield _IN_THE_LIMIT
     yield "independent blocks", _BLOCKS

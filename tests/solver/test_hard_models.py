@@ -85,3 +85,8 @@ def test_rows_that_are_flat_at_the_start(row, offset):
     text = f"set I = 1..3 var x[I] let u[i in I] = x[i] - 200 * i pair f[i in I]: {row} == 0 perp x[i]"
     result = ncpc.loads(text).solve()
     assert result.status == "solved" and result.x == pytest.approx(np.array([200, 400, 600]) + offset)
+
+
+def test_newton_steps_cut_across_a_curved_valley():
+    result = ncpc.load(references.MODELS / "ehl_kost.ncp").solve(backend="numpy")
+    assert references.get("ehl_kost").residual(result.x) <= 1e-8 and result.evaluations <= 55

@@ -1,7 +1,11 @@
 """Presolve takes out what it says, and every variable comes back with its value."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
+import references
 
 import ncpc
 from ncpc.solver.presolve import presolved
@@ -53,3 +57,15 @@ def test_degenerate_linear_programs_against_highs(seed):
     result = ncpc.loads(text, {"A": rows, "b": needs, "c": cost}).solve()
     assert result.status == "solved" and not result["x"].to_numpy()[~allowed].any()
     assert cost @ result["x"].to_numpy() == pytest.approx(optimize.linprog(cost, -rows, -needs).fun)
+
+
+def test_a_solved_model_is_freed_without_the_collector():
+    model = ncpc.load(references.MODELS / "obstacle.ncp")
+    gc.disable()
+    try:
+        assert model.solve(backend="numpy").status == "solved"
+        problem = weakref.ref(model.problem("numpy"))
+        del model
+        assert problem() is None
+    finally:
+        gc.enable()

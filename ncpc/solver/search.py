@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from itertools import cycle, islice
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,8 @@ _RESTARTS, _LARGE_RESTARTS, _RESTART_SIZE, _RESTART_STEPS = 24, 4, 20_000, 300
 _WARM = 0.1  # the root mean square of the rows' violations, each as a share of its terms
 # Few variables of a calibrated model go to a bound, however large the shock. With the second weight of F,
 # which is slower, hardly any is sent there by mistake; so the first is given up early.
-_CALIBRATED = {"weight": 0.05, "patience": 6.0}
-_CAUTIOUS = {"weight": 0.005}
+_CALIBRATED: dict[str, Any] = {"weight": 0.05, "patience": 6.0}
+_CAUTIOUS: dict[str, Any] = {"weight": 0.005}
 _SHRUNK = 1e-3  # of its start
 _GIVEN = 0.9  # the share of the variables that a calibrated start has strictly inside their bounds
 

@@ -151,7 +151,7 @@ def _product(a: Any, b: Any) -> Any:
     return a * b
 
 
-@thin
+@portable
 def newton_direction(
     problem: Any,
     run: Any,
